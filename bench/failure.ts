@@ -1,0 +1,62 @@
+// The cost of calls that fail once and wait, many at a time.
+import { setImmediate } from "node:timers/promises"
+import { check, collectGarbage, interleave, mapValues, printTable, ratio } from "./measure.ts"
+import { peers, type Retrier } from "./peers.ts"
+
+const OURS = "effect-retry, ready policy"
+
+const startAll = (retrier: Retrier, calls: number) => {
+  const count = { attempts: 0 }
+  const pending = Array.from({ length: calls }, () => {
+    let failed = false
+    return retrier(async () => {
+      count.attempts++
+      if (failed) return 1
+      failed = true
+      throw new Error("busy")
+    })
+  })
+  return { count, done: Promise.all(pending) }
+}
+
+const cpu = (calls: number) => (retrier: Retrier) => async (): Promise<number> => {
+  const start = process.cpuUsage()
+  const { count, done } = startAll(retrier, calls)
+  await done
+  const { user, system } = process.cpuUsage(start)
+  if (count.attempts !== 2 * calls) throw new Error(`Expected ${2 * calls} attempts, saw ${count.attempts}`)
+  return (user + system) / calls
+}
+
+const heap = (calls: number) => (retrier: Retrier) => async (): Promise<number> => {
+  const before = process.memoryUsage().heapUsed
+  const { count, done } = startAll(retrier, calls)
+  await setImmediate()
+  collectGarbage()
+  const bytes = process.memoryUsage().heapUsed - before
+  if (count.attempts !== calls) throw new Error("Some calls had stopped waiting when the heap was measured")
+  await done
+  return bytes / calls
+}
+
+const time = await interleave(21, mapValues(peers(10), cpu(10_000)))
+printTable("Fails once, 10,000 at a time", "µs of CPU a call", time, "p-retry")
+check("CPU ÷ p-retry", ratio(time, OURS, "p-retry"), "at most", 1)
+
+const memory = await interleave(3, mapValues(peers(500), heap(10_000)))
+printTable("Waiting, 10,000 at a time", "bytes of heap a call", memory, "p-retry")
+check("heap ÷ p-retry", ratio(memory, OURS, "p-retry"), "at most", 1)
+
+const sizes = { "10,000": 10_000, "100,000": 100_000 }
+for (const [what, unit, rounds, measure, delay] of [
+  ["CPU", "µs a call", 11, cpu, 10],
+  ["Heap", "bytes a call", 3, heap, 3000]
+] as const) {
+  const ours = peers(delay)[OURS]!
+  const scaled = await interleave(
+    rounds,
+    mapValues(sizes, (calls) => measure(calls)(ours))
+  )
+  printTable(`${what} by the number of waiting calls`, unit, scaled, "10,000")
+  check("100,000 ÷ 10,000", ratio(scaled, "100,000", "10,000"), "at most", 1.3)
+}

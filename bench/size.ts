@@ -1,0 +1,36 @@
+// What it costs to ship and to load.
+import { execFileSync } from "node:child_process"
+import { gzipSync } from "node:zlib"
+import { buildSync } from "esbuild"
+import { check, interleave, mapValues, printTable } from "./measure.ts"
+
+const imports = {
+  "effect-retry/promise": "{ retry }",
+  "effect-retry": "{ retry }",
+  "effect/Effect": "{ retry, runPromise }",
+  cockatiel: "{ retry, handleAll, ExponentialBackoff }",
+  "p-retry": "{ default }",
+  "async-retry": "{ default }",
+  "exponential-backoff": "{ backOff }"
+}
+
+const sizes = mapValues(imports, (names, from) => {
+  const stdin = { contents: `export ${names} from "${from}"`, resolveDir: import.meta.dirname }
+  const [bundle] = buildSync({ stdin, bundle: true, minify: true, format: "esm", write: false }).outputFiles
+  const kB = gzipSync(bundle!.contents, { level: 9 }).length / 1000
+  return { median: kB, low: kB, high: kB }
+})
+printTable("Bundled by esbuild, minified and gzipped", "kB", sizes, "p-retry")
+check("retry from /promise, in kB", sizes["effect-retry/promise"]!.median, "at most", 20)
+
+const importTime = (from: string) => (): number => {
+  const script = `const start = performance.now(); await import("${from}"); console.log(performance.now() - start)`
+  return Number(
+    execFileSync(process.execPath, ["--input-type=module", "--eval", script], { cwd: import.meta.dirname })
+  )
+}
+const times = await interleave(
+  9,
+  mapValues(imports, (_, from) => importTime(from))
+)
+printTable("Import, in a new process", "ms", times, "p-retry")

@@ -1,0 +1,42 @@
+import * as Data from "effect/Data"
+import { messageOf } from "./causes.ts"
+
+const withCause = (message: string, cause: unknown): string => {
+  const detail = messageOf(cause)
+  return detail === undefined ? message : `${message}: ${detail}`
+}
+
+/** One attempt ran for longer than `attemptTimeout`, given here in milliseconds. */
+export class AttemptTimeout extends Data.TaggedError("AttemptTimeout")<{
+  readonly attempt: number
+  readonly timeout: number
+}> {
+  override get message(): string {
+    return `Attempt ${this.attempt} timed out after ${this.timeout} ms`
+  }
+}
+
+/** The `deadline` passed while an attempt was running. `cause` is the last error before it, if any. */
+export class DeadlineExceeded extends Data.TaggedError("DeadlineExceeded")<{
+  readonly attempts: number
+  readonly deadline: number
+  readonly cause: unknown
+}> {
+  override get message(): string {
+    return withCause(`The deadline of ${this.deadline} ms passed in attempt ${this.attempts}`, this.cause)
+  }
+}
+
+/** The operation succeeded, but `until` did not accept its `value`. */
+export class ResultRejected<A = unknown> extends Data.TaggedError("ResultRejected")<{ readonly value: A }> {
+  override get message(): string {
+    return "The result was not accepted"
+  }
+}
+
+/** A defect that `retryDefects` turned into an error. `cause` is what was thrown. */
+export class Recovered extends Data.TaggedError("Recovered")<{ readonly cause: unknown }> {
+  override get message(): string {
+    return withCause("The attempt died", this.cause)
+  }
+}

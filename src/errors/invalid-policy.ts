@@ -1,0 +1,32 @@
+import * as Data from "effect/Data"
+import { format } from "effect/Formatter"
+
+export interface Problem {
+  readonly field: string
+  readonly value: unknown
+  /** What is allowed instead, as the end of a sentence: "must be a function". */
+  readonly advice: string
+}
+
+const MAX_SHOWN = 80
+
+/** A value as an error message shows it. */
+export const show = (value: unknown): string => {
+  const text =
+    typeof value === "function" ? "a function" : value instanceof Promise ? "a Promise" : format(value)
+  return text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text
+}
+
+/** Options that cannot be used. `problems` has each bad field, its value and what is allowed. */
+export class InvalidPolicy extends Data.TaggedError("InvalidPolicy")<{
+  readonly problems: ReadonlyArray<Problem>
+}> {
+  override get message(): string {
+    return this.problems
+      .map(({ field, value, advice }) => `${field} ${advice} (got ${show(value)})`)
+      .join("; ")
+  }
+}
+
+export const invalid = (field: string, value: unknown, advice: string): InvalidPolicy =>
+  new InvalidPolicy({ problems: [{ field, value, advice }] })

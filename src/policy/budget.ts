@@ -1,0 +1,96 @@
+// A fixed token bucket cannot cover a short blip at high traffic, and a share of all calls keeps
+// pressing on a dead service. A share of recent successes does neither.
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import * as Field from "./fields.ts"
+import { SLICES, SlidingCount } from "./window.ts"
+
+/** Within the window, retries and hedges are at most `reserve + ratio × funding`. */
+export interface BudgetOptions {
+  /** Retries that each funding call pays for. Default: 0.2. */
+  readonly ratio?: number | undefined
+  /** Retries allowed in each window with no funding at all. Default: 100. */
+  readonly reserve?: number | undefined
+  /** Default: 10 seconds. */
+  readonly window?: Duration.Input | undefined
+  /** First attempts that did not fail retryably (the default), or all first attempts. */
+  readonly fundedBy?: "successes" | "calls" | undefined
+}
+
+/** Limits the retries of all calls that share it. Times are monotonic milliseconds from the `Clock`. */
+export interface Budget {
+  /** A first attempt starts. */
+  deposit(now: number): void
+  /** The call that made a deposit at that time has failed retryably. */
+  revoke(depositedAt: number): void
+  /** Pays for one retry or hedge, if it can. */
+  withdraw(now: number): boolean | Effect.Effect<boolean>
+  /** An unused budget in memory with the same rule, so that a simulation leaves this one alone. */
+  blank(): Budget
+}
+
+export const budgetFields = {
+  ratio: Field.checked<number>("a finite number from 0", Field.isAmount),
+  reserve: Field.checked<number>("a finite number from 0", Field.isAmount),
+  window: Field.duration("a finite duration from 1 ms", (millis) => millis >= 1 && millis < Infinity),
+  fundedBy: Field.checked<"successes" | "calls">(
+    `"successes" or "calls"`,
+    (value) => value === "successes" || value === "calls"
+  )
+}
+
+export type BudgetRule = Required<Field.Values<typeof budgetFields>>
+
+export const budgetRule = (given: Partial<BudgetRule>): BudgetRule => ({
+  ratio: given.ratio ?? 0.2,
+  reserve: given.reserve ?? 100,
+  window: given.window ?? 10_000,
+  fundedBy: given.fundedBy ?? "successes"
+})
+
+// Keeps 0.29 × 100 from falling just short of 29.
+const ROUNDING = 1e-9
+
+export class LocalBudget implements Budget {
+  readonly rule: BudgetRule
+  readonly #funding: SlidingCount
+  readonly #spending: SlidingCount
+
+  constructor(rule: BudgetRule) {
+    this.rule = rule
+    this.#funding = new SlidingCount(rule.window)
+    // One slice more: funding leaves the window a little early and spending a little late, never the reverse.
+    this.#spending = new SlidingCount(rule.window, SLICES + 1)
+  }
+
+  deposit(now: number): void {
+    this.#funding.add(now)
+  }
+
+  revoke(depositedAt: number): void {
+    if (this.rule.fundedBy === "successes") this.#funding.remove(depositedAt)
+  }
+
+  withdraw(now: number): boolean {
+    const allowance = this.rule.reserve + this.rule.ratio * this.#funding.at(now)
+    if (this.#spending.at(now) + 1 > allowance + ROUNDING) return false
+    this.#spending.add(now)
+    return true
+  }
+
+  blank(): Budget {
+    return new LocalBudget(this.rule)
+  }
+}
+
+/** Makes retry budgets. */
+export const Budget = {
+  /**
+   * A budget in this process's memory. Share one among all calls to the same service.
+   *
+   * @example
+   * const policy = policies.make({ budget: Budget.make() })
+   */
+  make: (options?: BudgetOptions): Budget =>
+    new LocalBudget(budgetRule(Field.readOptions(options, budgetFields)))
+}

@@ -1,0 +1,52 @@
+import * as Effect from "effect/Effect"
+import type { Budget } from "./budget.ts"
+import { answerOf, hintOf, saysNotRetryable } from "./decide.ts"
+import { Sum } from "./options.ts"
+import { type Given, type Settings, settle } from "./settings.ts"
+
+const bothBudgets = (first: Budget, second: Budget): Budget => ({
+  deposit(now) {
+    first.deposit(now)
+    second.deposit(now)
+  },
+  revoke(depositedAt) {
+    first.revoke(depositedAt)
+    second.revoke(depositedAt)
+  },
+  withdraw(now) {
+    const paid = first.withdraw(now)
+    if (typeof paid === "boolean") return paid && second.withdraw(now)
+    return Effect.flatMap(paid, (byFirst) => {
+      const bySecond = byFirst && second.withdraw(now)
+      return typeof bySecond === "boolean" ? Effect.succeed(bySecond) : bySecond
+    })
+  },
+  blank: () => bothBudgets(first.blank(), second.blank())
+})
+
+/** The tightest of each limit, and the sum of the backoffs. A hint counts once, not once for each part. */
+export const combineSettings = (parts: ReadonlyArray<Settings>): Settings => {
+  const least = (limit: "attempts" | "deadline" | "maxRetryAfter" | "resetAfter"): number =>
+    Math.min(...parts.map((part) => part[limit]))
+  const budgets = [...new Set(parts.flatMap((part) => part.budget ?? []))]
+  const name = parts.find((part) => part.name !== undefined)?.name
+
+  const retryIf: Given["retryIf"] = (error, call) =>
+    parts.every((part) =>
+      part.retryIf ? answerOf("retryIf", part.retryIf(error, call)) : !saysNotRetryable(error)
+    )
+  const retryAfter: Given["retryAfter"] = (error) =>
+    Math.max(...parts.map((part) => hintOf(part, error) ?? -1))
+
+  return settle({
+    backoff: new Sum(parts),
+    attempts: least("attempts"),
+    deadline: least("deadline"),
+    maxRetryAfter: least("maxRetryAfter"),
+    resetAfter: least("resetAfter"),
+    ...(parts.some((part) => part.retryIf) && { retryIf }),
+    ...(parts.some((part) => part.retryAfter) && { retryAfter }),
+    ...(budgets.length > 0 && { budget: budgets.reduce(bothBudgets) }),
+    ...(name !== undefined && { name })
+  })
+}

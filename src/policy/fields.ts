@@ -1,0 +1,98 @@
+// Every options object in the package is read through a table of fields, so all refuse bad input alike.
+import * as Duration from "effect/Duration"
+import { isObject } from "effect/Predicate"
+import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
+
+export interface Field<A> {
+  /** The value in the form that we keep, or `undefined` if it is not allowed. */
+  readonly read: (value: unknown) => A | undefined
+  readonly advice: string
+}
+
+export type Fields = Readonly<Record<string, Field<unknown>>>
+
+export type Values<F extends Fields> = { readonly [K in keyof F]?: F[K] extends Field<infer A> ? A : never }
+
+export const field = <A>(allowed: string, read: (value: unknown) => A | undefined): Field<A> => ({
+  read,
+  advice: `must be ${allowed}`
+})
+
+export const checked = <A>(allowed: string, test: (value: unknown) => boolean): Field<A> =>
+  field(allowed, (value) => (test(value) ? (value as A) : undefined))
+
+export const number = (allowed: string, test: (value: number) => boolean): Field<number> =>
+  checked(allowed, (value) => typeof value === "number" && test(value))
+
+export const callback = <F>(): Field<F> => checked("a function", (value) => typeof value === "function")
+
+export const boolean: Field<boolean> = checked("true or false", (value) => typeof value === "boolean")
+
+export const text: Field<string> = checked(
+  "a non-empty string",
+  (value) => typeof value === "string" && value !== ""
+)
+
+export const isAmount = (value: unknown): value is number => Number.isFinite(value) && (value as number) >= 0
+
+export const count: Field<number> = number(
+  "a whole number from 1, or Infinity",
+  (value) => value >= 1 && Math.floor(value) === value
+)
+
+const UNIT = /^(week|day|hour|minute|(milli|micro|nano)?second)s$/
+
+// Effect reads any object as a duration, so a Date or `{ ms: 5 }` would silently be zero.
+const hasUnits = (value: object): boolean => {
+  const parts = Object.entries(value).filter(([, amount]) => amount !== undefined)
+  return parts.length === 0
+    ? "nanoseconds" in value // a Temporal.Duration keeps its units on the prototype
+    : parts.every(([unit, amount]) => isAmount(amount) && (Array.isArray(value) || UNIT.test(unit)))
+}
+
+/** A `Duration.Input` in milliseconds, or `undefined` if it is no duration, or a negative one. */
+export const toMillis = (value: unknown): number | undefined => {
+  try {
+    if (typeof value === "object" && !Duration.isDuration(value) && !hasUnits(value!)) return undefined
+    const millis = typeof value === "number" ? value : Duration.toMillis(value as Duration.Input)
+    return millis >= 0 ? millis : undefined
+  } catch {
+    return undefined
+  }
+}
+
+export const duration = (kind: string, test: (millis: number) => boolean = () => true): Field<number> =>
+  field(`${kind}, such as 250 (milliseconds) or "2 seconds"`, (value) => {
+    const millis = toMillis(value)
+    return millis !== undefined && test(millis) ? millis : undefined
+  })
+
+export const anyDuration: Field<number> = duration("a duration from 0")
+export const finiteDuration: Field<number> = duration("a finite duration from 0", Number.isFinite)
+export const positiveDuration: Field<number> = duration("a duration above 0", (millis) => millis > 0)
+
+/** Reads the options that are not `undefined`. Throws one `InvalidPolicy` for all that are wrong. */
+export const readOptions = <F extends Fields>(
+  options: unknown,
+  fields: F,
+  adviceForUnknown?: (key: string) => string | undefined
+): Values<F> => {
+  const values: Record<string, unknown> = {}
+  if (options !== undefined) {
+    if (!isObject(options) || options instanceof Promise)
+      throw invalid("options", options, "must be an object")
+    let problems: Array<Problem> | undefined
+    for (const key in options) {
+      const value = options[key]
+      const known = Object.hasOwn(fields, key) ? fields[key] : undefined
+      if (known && (value === undefined || (values[key] = known.read(value)) !== undefined)) continue
+      const advice =
+        known?.advice ??
+        adviceForUnknown?.(key) ??
+        `is not an option here; the options are ${Object.keys(fields).join(", ")}`
+      ;(problems ??= []).push({ field: key, value, advice })
+    }
+    if (problems) throw new InvalidPolicy({ problems })
+  }
+  return values as Values<F>
+}

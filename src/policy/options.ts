@@ -1,0 +1,143 @@
+import type * as Duration from "effect/Duration"
+import { isObject } from "effect/Predicate"
+import type { Budget } from "./budget.ts"
+import * as Field from "./fields.ts"
+import type { Settings } from "./settings.ts"
+
+/** Why a call gave up. */
+export type Reason =
+  | "attempts"
+  | "deadline"
+  | "budget"
+  | "permanent"
+  | "retryIf"
+  | "retryAfter"
+  | "nested"
+  | "schedule"
+
+export const BACKOFF_KINDS = ["constant", "linear", "exponential", "fibonacci"] as const
+
+export type BackoffKind = (typeof BACKOFF_KINDS)[number]
+
+export interface Spread {
+  readonly min: number
+  readonly max: number
+}
+
+export type BackoffFunction<E> = (failure: {
+  readonly attempt: number
+  readonly error: E
+  readonly elapsed: number
+  /** The wait before this attempt; 0 for the first. */
+  readonly previousDelay: number
+}) => Duration.Input
+
+export type RetryIf<E> = (error: E, call: { readonly attempt: number; readonly elapsed: number }) => boolean
+
+/** What `policies.make` takes. A number is milliseconds, and `undefined` means the default. */
+export interface PolicyOptions<E = unknown> {
+  /** Calls in all, the first included. `Infinity` is allowed. Default: 4. */
+  readonly attempts?: number | undefined
+  /** How waits grow: a kind, a list whose last entry repeats, or a function. Default: `"exponential"`. */
+  readonly backoff?: BackoffKind | ReadonlyArray<Duration.Input> | BackoffFunction<E> | undefined
+  /** The first wait, before jitter. Default: 200 ms. */
+  readonly delay?: Duration.Input | undefined
+  /** The growth of an exponential backoff. Default: 2. */
+  readonly factor?: number | undefined
+  /** No backoff wait exceeds this, jitter included. Default: 30 s for the growing kinds. */
+  readonly maxDelay?: Duration.Input | undefined
+  /** A random multiplier of each wait. Default: `"full"` for exponential, else `"none"`. */
+  readonly jitter?: "none" | "full" | "equal" | "decorrelated" | Spread | undefined
+  /** Total time from the start of the first attempt. A wait that cannot fit is not taken. */
+  readonly deadline?: Duration.Input | undefined
+  /** Which errors to retry. It never lifts a limit. Default: any. */
+  readonly retryIf?: RetryIf<E> | undefined
+  /** The wait that an error asks for. Default: its `retryAfter`, when that is a `Duration`. */
+  readonly retryAfter?: ((error: E) => Duration.Input | undefined) | undefined
+  /** A longer hint stops the retries. Default: 60 s. */
+  readonly maxRetryAfter?: Duration.Input | undefined
+  /** An attempt that ran this long before failing restarts the backoff and the count. */
+  readonly resetAfter?: Duration.Input | undefined
+  /** Limits the retries of all calls that share it. */
+  readonly budget?: Budget | undefined
+  /** Turns on logs, metrics and spans, and labels them. */
+  readonly name?: string | undefined
+}
+
+/** The backoff of `policies.combine`. */
+export class Sum {
+  readonly parts: ReadonlyArray<Settings>
+
+  constructor(parts: ReadonlyArray<Settings>) {
+    this.parts = parts
+  }
+}
+
+export type Backoff = BackoffKind | ReadonlyArray<number> | BackoffFunction<unknown> | Sum
+
+export const SPREADS = { none: { min: 1, max: 1 }, full: { min: 0, max: 1 }, equal: { min: 0.5, max: 1 } }
+
+export type Jitter = keyof typeof SPREADS | "decorrelated" | Spread
+
+const readBackoff = (value: unknown): Backoff | undefined => {
+  if (typeof value === "function" || BACKOFF_KINDS.includes(value as BackoffKind)) return value as Backoff
+  const waits = Array.isArray(value) ? Array.from(value, Field.finiteDuration.read) : []
+  return waits.length > 0 && !waits.includes(undefined) ? (waits as Array<number>) : undefined
+}
+
+const readJitter = (value: unknown): Jitter | undefined => {
+  if (!isObject(value)) {
+    return typeof value === "string" && (value === "decorrelated" || Object.hasOwn(SPREADS, value))
+      ? (value as Jitter)
+      : undefined
+  }
+  const { min, max, ...others } = value
+  return Field.isAmount(min) && Field.isAmount(max) && min <= max && Object.keys(others).length === 0
+    ? { min, max }
+    : undefined
+}
+
+export const policyFields = {
+  attempts: Field.count,
+  backoff: Field.field(
+    `"constant", "linear", "exponential", "fibonacci", a list of durations or a function`,
+    readBackoff
+  ),
+  delay: Field.finiteDuration,
+  factor: Field.number("a finite number from 1", (value) => value >= 1 && value < Infinity),
+  maxDelay: Field.anyDuration,
+  jitter: Field.field(
+    `"none", "full", "equal", "decorrelated" or { min, max } with 0 <= min <= max`,
+    readJitter
+  ),
+  deadline: Field.anyDuration,
+  retryIf: Field.callback<RetryIf<unknown>>(),
+  retryAfter: Field.callback<(error: unknown) => unknown>(),
+  maxRetryAfter: Field.anyDuration,
+  resetAfter: Field.positiveDuration,
+  budget: Field.checked<Budget>(
+    "a Budget",
+    (value) => isObject(value) && typeof value.withdraw === "function"
+  ),
+  name: Field.text
+}
+
+const PLUS_ONE = "attempts, which counts the first call too"
+
+/** What other libraries call our options. */
+export const OUR_NAMES: Readonly<Record<string, string>> = {
+  retries: PLUS_ONE,
+  maxRetries: PLUS_ONE,
+  times: PLUS_ONE,
+  maxAttempts: PLUS_ONE,
+  minTimeout: "delay",
+  maxTimeout: "maxDelay",
+  maxRetryTime: "deadline",
+  randomize: "jitter",
+  shouldRetry: "retryIf",
+  onFailedAttempt: "onRetry",
+  timeout: "attemptTimeout or deadline"
+}
+
+export const adviceForForeignName = (key: string): string | undefined =>
+  Object.hasOwn(OUR_NAMES, key) ? `is not an option; use ${OUR_NAMES[key]}` : undefined

@@ -1,0 +1,100 @@
+// The types of `retry`'s options, and what they add to the types of its result.
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Schedule from "effect/Schedule"
+import type { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "../errors/failures.ts"
+import type { Unwrapped } from "../errors/permanent.ts"
+import type { Hedge } from "../policy/hedge.ts"
+import type { PolicyOptions, Reason } from "../policy/options.ts"
+import type { Policy } from "../policy/policy.ts"
+
+/** What an operation is told. `attempt` starts at 1. */
+export interface AttemptInfo {
+  readonly attempt: number
+  readonly lastError: unknown
+}
+
+/** What `onRetry` is told. Times are milliseconds. */
+export interface RetryEvent<E = unknown> {
+  /** The attempt that failed. */
+  readonly attempt: number
+  readonly error: E
+  /** The wait that follows. */
+  readonly delay: number
+  readonly elapsed: number
+}
+
+/** What `onGiveUp` is told. */
+export interface GiveUpEvent<E = unknown> {
+  readonly attempts: number
+  readonly error: E
+  readonly reason: Reason
+  readonly elapsed: number
+}
+
+/** The options of `retry`, for results of type `A` and errors of type `E`. */
+export interface RetryOptions<A = unknown, E = unknown> extends PolicyOptions<E> {
+  /** A Policy whose fields the other options override, or any Schedule, to set the waits and the count. */
+  readonly policy?: Schedule.Schedule<unknown, E, unknown> | undefined
+  /** Interrupts one attempt with `AttemptTimeout`, which is retried. */
+  readonly attemptTimeout?: Duration.Input | undefined
+  /** Retries while this is false. Giving up fails with `ResultRejected`. */
+  readonly until?: ((value: A) => boolean) | undefined
+  /** Retries defects too. The last one surfaces as `Recovered`. */
+  readonly retryDefects?: boolean | undefined
+  /** With `false`, an error that an inner retry gave up on is not retried again. Default: `true`. */
+  readonly retryExhausted?: boolean | undefined
+  /** Starts up to `extra` (default 1) parallel attempts when one is slow. The first success wins. */
+  readonly hedge?: { readonly after: Duration.Input | Hedge; readonly extra?: number | undefined } | undefined
+  /** Runs before each wait, and is awaited. */
+  readonly onRetry?: ((event: RetryEvent<E>) => unknown) | undefined
+  /** Runs when the call gives up, and is awaited. */
+  readonly onGiveUp?: ((event: GiveUpEvent<E>) => unknown) | undefined
+}
+
+export type OptionName = keyof RetryOptions
+
+export type AnySchedule<E> = Schedule.Schedule<unknown, E, unknown, unknown>
+
+/** The errors that an attempt can end in: the operation's, and those of the options named in `Keys`. */
+export type Failures<A, E, Keys, Defects> =
+  | E
+  | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
+  | ("until" extends Keys ? ResultRejected<A> : never)
+  | (true extends Defects ? Recovered : never)
+
+type Expiry<Keys, S> =
+  | ("deadline" extends Keys ? DeadlineExceeded : never)
+  | (S extends Policy<never, infer Raised> ? Raised : never)
+
+/**
+ * `RetryOptions`, written so that the compiler learns which options are present (`Keys`), the
+ * Schedule (`S`) and what the hooks return.
+ */
+export type InferredOptions<A, E, Keys extends OptionName, Defects, S, Retried, GaveUp> = Omit<
+  RetryOptions<A, Failures<A, E, Keys, Defects>>,
+  "policy" | "retryDefects" | "onRetry" | "onGiveUp"
+> & { readonly [K in Keys]?: unknown } & {
+  readonly policy?: (S & AnySchedule<Failures<A, E, Keys, Defects>>) | undefined
+  readonly retryDefects?: (Defects & boolean) | undefined
+  readonly onRetry?: ((event: RetryEvent<Failures<A, E, Keys, Defects>>) => Retried) | undefined
+  readonly onGiveUp?:
+    | ((event: GiveUpEvent<Unwrapped<Failures<A, E, Keys, Defects>> | Expiry<Keys, S>>) => GaveUp)
+    | undefined
+}
+
+/** The error type of a call. `Hooks` is what its hooks return. */
+export type ErrorOf<A, E, Keys, Defects, S, Hooks> =
+  | Unwrapped<Failures<A, E, Keys, Defects>>
+  | Expiry<Keys, S>
+  | (S extends Schedule.Schedule<unknown, never, infer Raised, unknown> ? Raised : never)
+  | (Hooks extends Effect.Effect<unknown, infer Raised, unknown>
+      ? Raised
+      : Hooks extends PromiseLike<unknown>
+        ? unknown
+        : never)
+
+/** The services that a call's Schedule and hooks need. */
+export type ServicesOf<S, Hooks> =
+  | (S extends Schedule.Schedule<unknown, never, unknown, infer R> ? R : never)
+  | (Hooks extends Effect.Effect<unknown, unknown, infer R> ? R : never)

@@ -1,0 +1,38 @@
+import * as Context from "effect/Context"
+import { isObject } from "effect/Predicate"
+import type { Enclosing } from "../policy/enclosing.ts"
+import * as Field from "../policy/fields.ts"
+
+/** The signal that can end this run, so that an attempt's signal can pass its reason on. */
+export const CallerSignal: Context.Reference<AbortSignal | undefined> = Context.Reference<
+  AbortSignal | undefined
+>("effect-retry/CallerSignal", { defaultValue: () => undefined })
+
+/** The attempt that each of our signals belongs to: in plain code, this is how a deadline is inherited. */
+export const signalOwners: WeakMap<AbortSignal, Enclosing> = new WeakMap()
+
+/** By shape, so that a signal from another realm works. `null` is allowed, as it is in `fetch`. */
+export const signalField: Field.Field<AbortSignal | null> = Field.checked(
+  "an AbortSignal, such as controller.signal",
+  (value) => value === null || (isObject(value) && "aborted" in value && "addEventListener" in value)
+)
+
+class Waiters extends Set<() => void> {
+  readonly listener = (): void => this.forEach((waiter) => waiter())
+}
+
+const waitersOf = new WeakMap<AbortSignal, Waiters>()
+
+/** All calls on one signal share one listener, since Node warns at eleven. Returns the way to stop. */
+export const onAbort = (signal: AbortSignal, waiter: () => void): (() => void) => {
+  const waiters = waitersOf.get(signal) ?? new Waiters()
+  if (waiters.size === 0) {
+    waitersOf.set(signal, waiters)
+    signal.addEventListener("abort", waiters.listener)
+  }
+  waiters.add(waiter)
+  return () => {
+    waiters.delete(waiter)
+    if (waiters.size === 0) signal.removeEventListener("abort", waiters.listener)
+  }
+}

@@ -1,0 +1,92 @@
+import { Clock } from "effect/Clock"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as Latch from "effect/Latch"
+import type * as Result from "effect/Result"
+import * as TestClock from "effect/testing/TestClock"
+import { show } from "../errors/invalid-policy.ts"
+import * as Field from "../policy/fields.ts"
+import { Watcher } from "../policy/watcher.ts"
+import { orDefect } from "../run/retry.ts"
+
+/** What `instant` saw. Times are milliseconds from its start. */
+export interface InstantRun<A, E> {
+  readonly result: Result.Result<A, E>
+  /** When each attempt of `retry`, `retryP` or a Policy started. */
+  readonly times: ReadonlyArray<number>
+  readonly elapsed: number
+}
+
+const DEFAULT_MAX_WAITS = 10_000
+
+const endless = (maxWaits: number): Error =>
+  new Error(
+    `instant stopped after ${maxWaits} waits: the effect seems to retry for ever. ` +
+      `Give its policy attempts or a deadline, let the operation succeed, or raise maxWaits.`
+  )
+
+const drive = Effect.fnUntraced(function* <A, E, R>(effect: Effect.Effect<A, E, R>, maxWaits: number) {
+  const clock = yield* TestClock.testClockWith(Effect.succeed)
+  const start = clock.currentTimeMillisUnsafe()
+  const elapsed = (): number => clock.currentTimeMillisUnsafe() - start
+  const times: Array<number> = []
+  const stirred = Latch.makeUnsafe()
+  let waits = 0
+
+  const sleep = (duration: Duration.Duration): Effect.Effect<void> =>
+    Effect.suspend(() => {
+      stirred.openUnsafe()
+      return ++waits > maxWaits ? Effect.never : clock.sleep(duration)
+    })
+  const fiber = yield* Effect.result(effect).pipe(
+    Effect.provideService(Clock, { ...clock, sleep }),
+    Effect.provideService(Watcher, (startsIn) => void times.push(elapsed() + startsIn)),
+    Effect.forkChild({ startImmediately: true })
+  )
+  fiber.addObserver(() => stirred.openUnsafe())
+
+  while (true) {
+    stirred.closeUnsafe()
+    // Lets fibers and Promises that are ready run first, so that no timeout overtakes them.
+    yield* clock.adjust(0)
+    if (fiber.pollUnsafe()) break
+    if (waits > maxWaits) return yield* Effect.die(endless(maxWaits))
+    if (stirred.isOpen()) continue
+    const next = clock.stateUnsafe().sleeps[0]?.[0] ?? Infinity
+    yield* next < Infinity ? clock.setTime(next) : stirred.await
+  }
+  const result = yield* Fiber.join(fiber)
+  // A stock driver that was interrupted in a wait never made the attempt that it had planned.
+  return {
+    result,
+    times: times.filter((time) => time <= elapsed()).sort((a, b) => a - b),
+    elapsed: elapsed()
+  }
+})
+
+/**
+ * Runs an effect through all its waits at once, on the test's `TestClock` or on a new one.
+ * It dies with a clear error after `maxWaits` (10,000) waits and timers.
+ *
+ * @example
+ * const { result, times } = yield* instant(retry(op, { jitter: "none" })) // times: [0, 200, 600, 1400]
+ */
+export const instant = <A, E, R>(
+  effect: Effect.Effect<A, E, R>,
+  options?: { readonly maxWaits?: number | undefined }
+): Effect.Effect<InstantRun<A, E>, never, R> =>
+  orDefect(() => {
+    if (!Effect.isEffect(effect)) {
+      throw new TypeError(
+        `Pass an Effect (got ${show(effect)}). For Promise code, use your test runner's fake timers.`
+      )
+    }
+    const { maxWaits = DEFAULT_MAX_WAITS } = Field.readOptions(options, { maxWaits: Field.count })
+    // A fiber of its own, so that an endless effect is interrupted when the driver gives up on it.
+    const run = Effect.flatMap(
+      Effect.forkChild(drive(effect, maxWaits), { startImmediately: true }),
+      Fiber.join
+    )
+    return Effect.clockWith((clock) => ("adjust" in clock ? run : Effect.provide(run, TestClock.layer())))
+  })
