@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import type { Budget } from "./budget.ts"
+import { asEffect } from "./course.ts"
 import { answerOf, hintOf, saysNotRetryable } from "./decide.ts"
 import { Sum } from "./options.ts"
 import { type Given, type Settings, settle } from "./settings.ts"
@@ -16,10 +17,7 @@ const bothBudgets = (first: Budget, second: Budget): Budget => ({
   withdraw(now) {
     const paid = first.withdraw(now)
     if (typeof paid === "boolean") return paid && second.withdraw(now)
-    return Effect.flatMap(paid, (byFirst) => {
-      const bySecond = byFirst && second.withdraw(now)
-      return typeof bySecond === "boolean" ? Effect.succeed(bySecond) : bySecond
-    })
+    return Effect.flatMap(paid, (byFirst) => asEffect(byFirst && second.withdraw(now)))
   },
   blank: () => bothBudgets(first.blank(), second.blank())
 })

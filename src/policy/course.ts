@@ -1,6 +1,5 @@
 // What one call remembers between attempts. The Schedule and the loop both keep one, so they treat the
 // budget, enclosing calls and telemetry alike.
-import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { Random } from "effect/Random"
@@ -15,53 +14,62 @@ import { monotonic } from "./time.ts"
 /** Whether the error could have been retried, had a limit not been reached. */
 const isLimit = (reason: Reason): boolean => reason !== "permanent" && reason !== "retryIf"
 
+export const asEffect = <A, E>(value: A | Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  (Effect.isEffect(value) ? value : Effect.succeed(value)) as Effect.Effect<A, E>
+
+/** Credits the budget as a first attempt starts. Returns the time, unless there was no need to read it. */
+export const begin = (settings: Settings, context: Context.Context<never>, timed: boolean): number | undefined => {
+  if (!timed && !settings.budget) return undefined
+  const now = monotonic(context)
+  settings.budget?.deposit(now)
+  return now
+}
+
 export class Course<S extends Settings = Settings> {
   readonly settings: S
   readonly context: Context.Context<never>
   wait: Wait | undefined = undefined
   /** The ledger of exhausted errors when the attempt began. */
   serial: number = currentSerial()
-  #depositedAt: number | undefined
+  /** When this call funded the budget, until that is taken back. */
+  depositedAt: number | undefined
 
-  /** Pass `funded: false` when no first attempt of this call reaches the service. */
-  constructor(settings: S, context: Context.Context<never>, funded = true) {
+  constructor(settings: S, context: Context.Context<never>, began: number | undefined) {
     this.settings = settings
     this.context = context
-    if (funded) settings.budget?.deposit((this.#depositedAt = this.now()))
+    this.depositedAt = began
   }
 
   now(): number {
-    return monotonic(Context.get(this.context, Clock))
+    return monotonic(this.context)
   }
 
-  /** The decision, with the budget asked last. */
-  judge(failure: Failure, scheduled?: number): Effect.Effect<Wait | Reason> {
-    const random = Context.get(this.context, Random)
-    const verdict = decide(this.settings, this.wait, failure, () => random.nextDoubleUnsafe(), scheduled)
-    if (typeof verdict === "string") return Effect.succeed(verdict)
+  /** The decision, with the budget asked last. Only a budget makes it an Effect. */
+  judge(failure: Failure, scheduled?: number): Wait | Reason | Effect.Effect<Wait | Reason> {
+        const verdict = decide(this.settings, this.wait, failure, () => Context.get(this.context, Random).nextDoubleUnsafe(), scheduled)
+    if (typeof verdict === "string") return verdict
     this.wait = verdict
-    this.#revoke()
-    if (!this.settings.budget || this.settings.isFree?.(failure.error)) return Effect.succeed(verdict)
+    this.revoke()
+    if (!this.settings.budget || this.settings.isFree?.(failure.error)) return verdict
     return Effect.map(this.withdraw(), (paid) => (paid ? verdict : "budget"))
   }
 
   withdraw(): Effect.Effect<boolean> {
-    const paid = this.settings.budget?.withdraw(this.now()) ?? true
-    return typeof paid === "boolean" ? Effect.succeed(paid) : paid
+    return asEffect(this.settings.budget?.withdraw(this.now()) ?? true)
   }
 
   /** Tells the budget, enclosing calls and the metrics that this call is over. */
   giveUp(error: unknown, reason: Reason): Effect.Effect<void> {
     if (isLimit(reason)) {
-      this.#revoke()
+      this.revoke()
       markExhausted(error)
       reportGiveUp(this.context, error)
     }
     return this.settings.name === undefined ? Effect.void : recordGiveUp(this.settings.name, reason)
   }
 
-  #revoke(): void {
-    if (this.#depositedAt !== undefined) this.settings.budget!.revoke(this.#depositedAt)
-    this.#depositedAt = undefined
+  private revoke(): void {
+    if (this.depositedAt !== undefined) this.settings.budget?.revoke(this.depositedAt)
+    this.depositedAt = undefined
   }
 }

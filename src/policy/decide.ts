@@ -59,10 +59,9 @@ export const refusal = ({ retryIf, veto }: Settings, failure: Failure): Reason |
 /** The wait that the error asks for, in milliseconds. */
 export const hintOf = ({ retryAfter, schedule }: Settings, error: unknown): number | undefined => {
   if (!retryAfter) {
-    const hint = [peek(error, "retryAfter"), peek(peek(error, "reason"), "retryAfter")].find(
-      Duration.isDuration
-    )
-    return hint && !schedule ? toMillis(hint) : undefined
+    const own = peek(error, "retryAfter")
+    const hint = Duration.isDuration(own) ? own : peek(peek(error, "reason"), "retryAfter")
+    return Duration.isDuration(hint) && !schedule ? toMillis(hint) : undefined
   }
   const answer = retryAfter(error) ?? NaN
   const hint = toMillis(answer)

@@ -7,7 +7,7 @@ import type * as Pull from "effect/Pull"
 import * as Schedule from "effect/Schedule"
 import { currentSerial, exhaustedSince } from "../errors/exhausted.ts"
 import type { DeadlineExceeded } from "../errors/failures.ts"
-import { Course } from "./course.ts"
+import { asEffect, begin, Course } from "./course.ts"
 import { inheritedTime } from "./enclosing.ts"
 import { type Settings, SettingsKey } from "./settings.ts"
 import { recordRetry } from "./telemetry.ts"
@@ -24,7 +24,7 @@ export interface Policy<in E = unknown, out Raised = DeadlineExceeded> extends S
 type Step = (now: number, error: unknown) => Pull.Pull<[number, Duration.Duration], never, number>
 
 const startCall = (settings: Settings, fiber: Fiber.Fiber<unknown, unknown>): Step => {
-  const course = new Course(settings, fiber.context)
+  const course = new Course(settings, fiber.context, begin(settings, fiber.context, false))
   let start = fiber.getRef(Clock).currentTimeMillisUnsafe()
   let attemptStart = start
   let attempt = 0
@@ -45,7 +45,7 @@ const startCall = (settings: Settings, fiber: Fiber.Fiber<unknown, unknown>): St
         spent: false,
         rejected: false
       })
-      return Effect.flatMap(judged, (verdict): ReturnType<Step> => {
+      return Effect.flatMap(asEffect(judged), (verdict): ReturnType<Step> => {
         if (typeof verdict === "string")
           return Effect.andThen(course.giveUp(error, verdict), Cause.done(attempt))
         attemptStart = now + verdict.delay

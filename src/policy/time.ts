@@ -4,7 +4,8 @@ import * as Context from "effect/Context"
 let systemClock: Clock | undefined
 
 /** Milliseconds that never jump, from an arbitrary start. */
-export const monotonic = (clock: Clock): number => {
+export const monotonic = (context: Context.Context<never>): number => {
+  const clock = Context.get(context, Clock)
   if (clock !== (systemClock ??= Context.get(Context.empty(), Clock))) {
     return Number(clock.monotonicTimeNanosUnsafe()) / 1e6
   }

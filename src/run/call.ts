@@ -1,10 +1,11 @@
+import type * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
 import { exhaustedSince } from "../errors/exhausted.ts"
 import { type DeadlineExceeded, ResultRejected } from "../errors/failures.ts"
-import { Course } from "../policy/course.ts"
+import { begin, Course } from "../policy/course.ts"
 import type { Failure } from "../policy/decide.ts"
 import { inheritedTime } from "../policy/enclosing.ts"
 import type { Reason } from "../policy/options.ts"
@@ -23,12 +24,21 @@ const needsTime = ({ given, deadline, resetAfter, backoff, retryIf }: Plan): boo
   typeof backoff !== "string" ||
   (retryIf ?? given.onRetry ?? given.onGiveUp) !== undefined
 
+export const beginCall = (plan: Plan, context: Context.Context<never>): number | undefined =>
+  begin(plan, context, needsTime(plan))
+
+/** A call whose first attempt is about to start. */
+export const newCall = (plan: Plan, context: Context.Context<never>, operation: Operation): Call =>
+  new Call(plan, context, operation, beginCall(plan, context))
+
 /** One run of the loop. */
 export class Call extends Course<Plan> {
   readonly operation: Operation
   /** Attempts started, hedges included. */
   attempts = 0
   lastError: unknown = undefined
+  /** The whole failure that `lastError` came from, with its annotations. */
+  lastCause: Cause.Cause<unknown> | undefined = undefined
   /** Why it gave up, once it has. */
   reason: Reason | undefined = undefined
   /** Set when the deadline cuts an attempt short. */
@@ -41,16 +51,16 @@ export class Call extends Course<Plan> {
     | undefined = undefined
   /** `elapsed` when the current attempt began. */
   attemptStart = 0
-  #start: number | undefined
+  private start: number | undefined
 
-  constructor(plan: Plan, context: Context.Context<never>, operation: Operation, funded?: boolean) {
-    super(plan, context, funded)
+  constructor(plan: Plan, context: Context.Context<never>, operation: Operation, began: number | undefined) {
+    super(plan, context, began)
     this.operation = operation
-    if (needsTime(plan)) this.#start = this.now()
+    this.start = began
   }
 
   elapsed(): number {
-    return this.#start === undefined ? 0 : this.now() - this.#start
+    return this.start === undefined ? 0 : this.now() - this.start
   }
 
   /**
@@ -58,7 +68,7 @@ export class Call extends Course<Plan> {
    * real timers may fire a millisecond early, and fake ones may not move the clock at all.
    */
   reach(elapsed: number): void {
-    if (this.#start !== undefined) this.#start = Math.min(this.#start, this.now() - elapsed)
+    if (this.start !== undefined) this.start = Math.min(this.start, this.now() - elapsed)
   }
 
   /** Until this call's deadline or an inherited one, whichever is sooner. */

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
-import { Call, type Operation, type Outcome } from "./call.ts"
+import { newCall, type Operation, type Outcome } from "./call.ts"
 import { runLoop } from "./loop.ts"
 import type { AnySchedule, AttemptInfo, ErrorOf, InferredOptions, OptionName, ServicesOf } from "./options.ts"
 import { type Plan, planOf, retryFields } from "./plan.ts"
@@ -44,7 +44,7 @@ export const orDefect = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.E
 /** An Effect that runs the loop afresh each time. */
 export const retryWith = (plan: Plan, operation: Operation): Outcome => {
   const spanned = traced(plan.name, operation)
-  return Effect.withFiber((fiber) => runLoop(new Call(plan, fiber.context, spanned)))
+  return Effect.withFiber((fiber) => runLoop(newCall(plan, fiber.context, spanned)))
 }
 
 /** Tells `f(op, options?)` from `f(options?)(op)`. The options are optional, which `dual` cannot count. */
