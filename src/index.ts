@@ -1,3 +1,6 @@
+import * as Try from "./try/effects.ts"
+import type { Try as Outcome } from "./try/model.ts"
+
 export { isExhausted } from "./errors/exhausted.ts"
 export { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "./errors/failures.ts"
 export { InvalidPolicy } from "./errors/invalid-policy.ts"
@@ -13,3 +16,8 @@ export type { RetryOptions } from "./run/options.ts"
 export { retry } from "./run/retry.ts"
 export { retryP } from "./run/retry-p.ts"
 export { runPromise } from "./run/run-promise.ts"
+export { Trap } from "./trap/trap.ts"
+
+/** An Effect `Result` that also carries `attempts`, `start`, `end`, `elapsed`, `message` and `reason`. */
+type Try<A, E = unknown> = Outcome<A, E>
+export { Try }

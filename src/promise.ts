@@ -1,3 +1,6 @@
+import * as Try from "./facade/try.ts"
+import type { Try as Outcome } from "./try/model.ts"
+
 export { isExhausted } from "./errors/exhausted.ts"
 export { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "./errors/failures.ts"
 export { InvalidPolicy } from "./errors/invalid-policy.ts"
@@ -10,3 +13,11 @@ export type { Policy } from "./policy/policy.ts"
 export type { GiveUpEvent, RetryEvent } from "./run/options.ts"
 export type { AttemptContext } from "./run/plain.ts"
 export { type PromiseOptions, retry } from "./facade/retry.ts"
+export { poll } from "./facade/poll.ts"
+export { retryable, retrying } from "./facade/retryable.ts"
+export { trial, type TrialAttempt } from "./facade/trial.ts"
+export { Trap } from "./trap/trap.ts"
+
+/** An Effect `Result` that also carries `attempts`, `start`, `end`, `elapsed`, `message` and `reason`. */
+type Try<A, E = unknown> = Outcome<A, E>
+export { Try }

@@ -18,7 +18,11 @@ export const asEffect = <A, E>(value: A | Effect.Effect<A, E>): Effect.Effect<A,
   (Effect.isEffect(value) ? value : Effect.succeed(value)) as Effect.Effect<A, E>
 
 /** Credits the budget as a first attempt starts. Returns the time, unless there was no need to read it. */
-export const begin = (settings: Settings, context: Context.Context<never>, timed: boolean): number | undefined => {
+export const begin = (
+  settings: Settings,
+  context: Context.Context<never>,
+  timed: boolean
+): number | undefined => {
   if (!timed && !settings.budget) return undefined
   const now = monotonic(context)
   settings.budget?.deposit(now)
@@ -46,7 +50,13 @@ export class Course<S extends Settings = Settings> {
 
   /** The decision, with the budget asked last. Only a budget makes it an Effect. */
   judge(failure: Failure, scheduled?: number): Wait | Reason | Effect.Effect<Wait | Reason> {
-        const verdict = decide(this.settings, this.wait, failure, () => Context.get(this.context, Random).nextDoubleUnsafe(), scheduled)
+    const verdict = decide(
+      this.settings,
+      this.wait,
+      failure,
+      () => Context.get(this.context, Random).nextDoubleUnsafe(),
+      scheduled
+    )
     if (typeof verdict === "string") return verdict
     this.wait = verdict
     this.revoke()

@@ -49,6 +49,8 @@ export class Call extends Course<Plan> {
   step:
     | ((now: number, error: unknown) => Pull.Pull<[unknown, Duration.Duration], unknown, unknown>)
     | undefined = undefined
+  /** False when the attempt is the caller's own block, which the deadline cannot cut short. */
+  interruptible = true
   /** `elapsed` when the current attempt began. */
   attemptStart = 0
   private start: number | undefined

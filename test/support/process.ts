@@ -1,5 +1,7 @@
 import { execFile } from "node:child_process"
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs"
 import { fileURLToPath } from "node:url"
+import { onTestFinished } from "vitest"
 
 export const root = fileURLToPath(new URL("../..", import.meta.url))
 
@@ -30,4 +32,12 @@ export const collectGarbage = async () => {
   globalThis.gc()
   await tick()
   globalThis.gc()
+}
+
+/** A folder inside the checkout, where "effect-retry" resolves. It is removed when the test ends. */
+export const scratchFolder = () => {
+  mkdirSync(`${root}.scratch`, { recursive: true })
+  const folder = mkdtempSync(`${root}.scratch/test-`)
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
+  return folder
 }

@@ -1,0 +1,24 @@
+import type * as Result from "effect/Result"
+import { checkFunction, type PlainFunction, plainOperation } from "../run/plain.ts"
+import { readValues } from "../run/plan.ts"
+import { toPromise } from "../run/run-promise.ts"
+import { signalField } from "../run/signals.ts"
+import { pollFields, type PollOptions, pollPlan, pollToTry, type Value, type Why } from "../try/loops.ts"
+import type { Try } from "../try/model.ts"
+import type { PolicyOr, PromiseOptions } from "./retry.ts"
+
+/**
+ * Calls `fn` until it answers `Try.stop(value)`, every 5 s for 300 s by default, and gives the last Try.
+ * An error that `fn` throws is not retried.
+ *
+ * @example
+ * const job = await poll(async () => ((await isDone()) ? Try.stop("done") : Try.again("running")))
+ */
+export const poll = async <Answer extends Result.Result<unknown, unknown>>(
+  fn: PlainFunction<Answer>,
+  policyOrOptions?: PolicyOr<PollOptions<Value<Answer>, Why<Answer>> & Pick<PromiseOptions, "signal">>
+): Promise<Try<Value<Answer>>> => {
+  checkFunction(fn)
+  const plan = pollPlan(readValues(policyOrOptions, { ...pollFields, signal: signalField }))
+  return toPromise(pollToTry(plan, plainOperation(fn)), plan.given.signal) as Promise<Try<Value<Answer>>>
+}

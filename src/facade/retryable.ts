@@ -1,0 +1,58 @@
+import { planOf } from "../run/plan.ts"
+import { wrapFunction } from "../run/wrap.ts"
+import { type PolicyOr, promiseFields, type PromiseOptions, runPlan } from "./retry.ts"
+
+type AsyncFunction = (this: never, ...args: never) => PromiseLike<unknown>
+
+const retrier = (policyOrOptions: unknown): ((fn: unknown) => unknown) => {
+  const plan = planOf(policyOrOptions, promiseFields)
+  return (fn) => wrapFunction(fn, (call) => runPlan(plan, call))
+}
+
+/**
+ * A function that retries `fn`, with the same `this`, arguments, name and type. Throws `InvalidPolicy`.
+ *
+ * @example
+ * const loadUser = retryable(api.loadUser, { attempts: 5 })
+ */
+export function retryable<F extends AsyncFunction, E = unknown>(
+  fn: F,
+  policyOrOptions?: PolicyOr<
+    PromiseOptions<F extends (this: never, ...args: never) => infer R ? Awaited<R> : never, E>,
+    E
+  >
+): F
+export function retryable<This, Args extends Array<unknown>, R, E = unknown>(
+  fn: (this: This, ...args: Args) => R,
+  policyOrOptions?: PolicyOr<PromiseOptions<Awaited<R>, E>, E>
+): (this: This, ...args: Args) => Promise<Awaited<R>>
+export function retryable(fn: unknown, policyOrOptions?: unknown): unknown {
+  return retrier(policyOrOptions)(fn)
+}
+
+interface MethodDecorator {
+  <F extends AsyncFunction>(method: F, context: { readonly kind: "method" }): F
+  <F extends AsyncFunction>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<F>
+  ): TypedPropertyDescriptor<F>
+}
+
+/**
+ * Retries an async method. It works as a standard decorator and under `experimentalDecorators`.
+ *
+ * @example
+ * class Api { \@retrying({ attempts: 5 }) async load(id: string) {} }
+ */
+export const retrying = <A = unknown, E = unknown>(
+  ...args: [policyOrOptions?: PolicyOr<PromiseOptions<A, E>, E>]
+): MethodDecorator => {
+  if (args.length > 1) throw new TypeError("Write @retrying() with parentheses.")
+  const wrap = retrier(args[0])
+  return ((method: unknown, context: unknown, descriptor?: PropertyDescriptor) => {
+    if ((context as DecoratorContext).kind === "method") return wrap(method)
+    if (typeof descriptor?.value === "function") return { ...descriptor, value: wrap(descriptor.value) }
+    throw new TypeError("@retrying decorates methods. For a field that holds a function, use retryable(fn).")
+  }) as MethodDecorator
+}

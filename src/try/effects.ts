@@ -1,0 +1,95 @@
+// The `Try` of "effect-retry".
+import type * as Effect from "effect/Effect"
+import type * as Result from "effect/Result"
+import type * as Schedule from "effect/Schedule"
+import type { AttemptTimeout, DeadlineExceeded } from "../errors/failures.ts"
+import type { Unwrapped } from "../errors/permanent.ts"
+import type {
+  AnySchedule,
+  ErrorOf,
+  GiveUpEvent,
+  InferredOptions,
+  OptionName,
+  RetryEvent,
+  ServicesOf
+} from "../run/options.ts"
+import { planOf, readValues, retryFields } from "../run/plan.ts"
+import { effectOperation, orDefect, type Retriable } from "../run/retry.ts"
+import { traced } from "../run/tracing.ts"
+import {
+  pollFields,
+  type PollOptions,
+  pollPlan,
+  pollToTry,
+  retryToTry,
+  type Value,
+  type Why
+} from "./loops.ts"
+import type { Try } from "./model.ts"
+
+export * from "./run.ts"
+export * from "./values.ts"
+
+/**
+ * Like `retry`, but it never fails: the outcome is a Try, with its attempts, times and reason.
+ *
+ * @example
+ * const outcome = yield* Try.retry(op, { attempts: 3 })
+ */
+export const retry = ((op: unknown, options: unknown) =>
+  orDefect(() => {
+    const plan = planOf(options, retryFields)
+    return retryToTry(plan, traced(plan.name, effectOperation(op)))
+  })) as {
+  <A, E, R, S extends AnySchedule<NoInfer<E>>>(
+    op: Retriable<A, E, R>,
+    policy: S
+  ): Effect.Effect<Try<A, ErrorOf<A, E, never, never, S, never>>, never, R | ServicesOf<S, never>>
+  <A, E, R, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
+    op: Retriable<A, E, R>,
+    options?: InferredOptions<NoInfer<A>, E, Keys, Defects, S, Retried, GaveUp>
+  ): Effect.Effect<
+    Try<A, ErrorOf<A, E, Keys, Defects, S, Retried | GaveUp>>,
+    never,
+    R | ServicesOf<S, Retried | GaveUp>
+  >
+}
+
+/**
+ * Repeats an operation until it answers `Try.stop(value)`, and gives the last Try. An error is not retried.
+ *
+ * @example
+ * Try.poll(Effect.map(status, (state) => (state === "ready" ? Try.stop(state) : Try.again(state))))
+ */
+export const poll = ((op: unknown, options: unknown) =>
+  orDefect(() => {
+    const plan = pollPlan(readValues(options, pollFields))
+    return pollToTry(plan, traced(plan.name, effectOperation(op)))
+  })) as <
+  Answer extends Result.Result<unknown, unknown>,
+  E,
+  R,
+  Keys extends keyof PollOptions = never,
+  Asked = never,
+  Retried = never,
+  GaveUp = never
+>(
+  op: Retriable<Answer, E, R>,
+  policyOrOptions?:
+    | Schedule.Schedule<unknown>
+    | (Omit<PollOptions, "onAttempt" | "onRetry" | "onGiveUp" | "policy"> & {
+        readonly [K in Keys]?: unknown
+      } & {
+        readonly policy?: Schedule.Schedule<unknown> | undefined
+        readonly onAttempt?: ((state: Try<Value<Answer>, Why<Answer>>) => Asked) | undefined
+        readonly onRetry?: ((event: RetryEvent) => Retried) | undefined
+        readonly onGiveUp?: ((event: GiveUpEvent) => GaveUp) | undefined
+      })
+) => Effect.Effect<
+  Try<
+    Value<Answer>,
+    Unwrapped<Why<Answer>> | DeadlineExceeded | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
+  >,
+  ErrorOf<never, E, never, never, never, Asked | Retried | GaveUp>,
+  R | ServicesOf<never, Asked | Retried | GaveUp>
+>

@@ -1,0 +1,78 @@
+// The loop, with its outcome as a Try. Effect code and plain code share these.
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import { show } from "../errors/invalid-policy.ts"
+import { permanent, unwrap } from "../errors/permanent.ts"
+import * as Field from "../policy/fields.ts"
+import { newCall, type Operation, type Outcome } from "../run/call.ts"
+import { runHook, runLoop } from "../run/loop.ts"
+import type { RetryOptions } from "../run/options.ts"
+import { type Plan, planFromValues, retryFields, type RetryValues } from "../run/plan.ts"
+import { detailsOf, toTry, type Try } from "./model.ts"
+import { stopwatch } from "./stopwatch.ts"
+
+export const retryToTry = (plan: Plan, operation: Operation): Effect.Effect<Try<unknown>> =>
+  Effect.withFiber(({ context }) => {
+    const times = stopwatch(context)
+    const call = newCall(plan, context, operation)
+    return Effect.map(Effect.result(runLoop(call)), (result) =>
+      toTry(result, { ...times(), attempts: call.attempts, reason: call.reason })
+    )
+  })
+
+/** What a poll's answers stop with, and why they ask again. */
+export type Value<Answer> = Answer extends Result.Success<infer A, unknown> ? A : never
+export type Why<Answer> = Answer extends Result.Failure<unknown, infer E> ? E : never
+
+/** The options of a poll. It asks every 5 s for 300 s, unless they say otherwise. */
+export interface PollOptions<A = unknown, Why = unknown> extends Omit<
+  RetryOptions<A, unknown>,
+  "until" | "hedge" | "retryDefects"
+> {
+  /** Runs after every answer, with the state so far, and is awaited. */
+  readonly onAttempt?: ((state: Try<A, Why>) => unknown) | undefined
+}
+
+export const pollFields = /* @__PURE__ */ (() => {
+  const { until: _, hedge, retryDefects, ...fields } = retryFields
+  return { ...fields, onAttempt: Field.callback<(state: Try<unknown>) => unknown>() }
+})()
+
+type PollValues = RetryValues & Field.Values<typeof pollFields>
+
+export const pollPlan = <V extends PollValues>(values: V): Plan<V> => {
+  const delay = Math.min(5000, values.maxDelay ?? Infinity)
+  const defaults = values.policy ? {} : { attempts: Infinity, backoff: "constant", delay, deadline: 300_000 }
+  return planFromValues({ ...defaults, ...values })
+}
+
+export const pollToTry = (plan: Plan<PollValues>, ask: Operation): Outcome =>
+  Effect.withFiber(({ context }) => {
+    const times = stopwatch(context)
+    let last: Try<unknown> | undefined
+    let thrown: { readonly error: unknown } | undefined
+
+    const answered: Operation = (attempt) =>
+      ask(attempt).pipe(
+        Effect.flatMap((answer) => {
+          if (!Result.isResult(answer)) {
+            throw new TypeError(`A poll must answer Try.stop(value) or Try.again(why) (got ${show(answer)}).`)
+          }
+          last = toTry(answer, { ...detailsOf(answer), ...times(), attempts: attempt.number })
+          return Effect.as(runHook(plan.given.onAttempt, last), answer)
+        }),
+        // Only an answer of "again" is retried: an error ends the poll.
+        Effect.mapError((error) => permanent((thrown = { error: unwrap(error) }).error)),
+        Effect.flatMap((answer) => Effect.fromResult(answer))
+      )
+
+    return Effect.flatMap(retryToTry(plan, answered), (outcome) => {
+      if (thrown) return Effect.fail(thrown.error)
+      // A failure with no reason is a hook's.
+      if (outcome._tag === "Failure" && !outcome.reason) return Effect.fail(outcome.failure)
+      const isLastAnswer = last?.attempts === outcome.attempts
+      return Effect.succeed(
+        isLastAnswer ? toTry(outcome, { ...detailsOf(outcome), message: last!.message }) : outcome
+      )
+    })
+  })

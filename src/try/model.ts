@@ -1,0 +1,71 @@
+import { format } from "effect/Formatter"
+import { NodeInspectSymbol, toJson } from "effect/Inspectable"
+import * as Result from "effect/Result"
+import { messageOf } from "../errors/causes.ts"
+import type { Reason } from "../policy/options.ts"
+
+/** How an outcome came about. Times are milliseconds. */
+export interface Details {
+  readonly attempts: number
+  /** Since the epoch; 0 in a Try that was made by hand. */
+  readonly start: number
+  readonly end: number
+  readonly elapsed: number
+  /** For people. A failure starts with its error's message. */
+  readonly message: string | undefined
+  /** Why the retries stopped, after giving up. */
+  readonly reason: Reason | undefined
+}
+
+/** An Effect `Result` that also tells how it came about. */
+export type Try<A, E = unknown> = Result.Result<A, E> & Details
+
+export const contentOf = (result: Result.Result<unknown, unknown>): unknown =>
+  result._tag === "Success" ? result.success : result.failure
+
+export const detailsOf = (result: object): Details => {
+  const { attempts = 1, start = 0, end = 0, elapsed = 0, message, reason } = result as Partial<Details>
+  return { attempts, start, end, elapsed, message, reason }
+}
+
+// JSON.stringify would write an Error as {}.
+const errorToJson = (error: unknown): unknown =>
+  error instanceof Error
+    ? { name: error.name, message: error.message, ...("toJSON" in error ? (toJson(error) as object) : error) }
+    : toJson(error)
+
+const fieldsOf = (self: Try<unknown>, content: unknown): object => ({
+  _id: "Try",
+  _tag: self._tag,
+  [self._tag === "Success" ? "success" : "failure"]: content,
+  ...Object.fromEntries(Object.entries(detailsOf(self)).filter(([, value]) => value !== undefined))
+})
+
+const printing = {
+  toJSON(this: Try<unknown>): object {
+    return fieldsOf(this, errorToJson(contentOf(this)))
+  },
+  [NodeInspectSymbol](this: Try<unknown>): object {
+    return fieldsOf(this, contentOf(this))
+  },
+  toString(this: Try<unknown>): string {
+    const attempts = `${this.attempts} attempt${this.attempts === 1 ? "" : "s"}`
+    const ending = this.reason ? `, gave up: ${this.reason}` : ""
+    return `${this._tag}(${format(contentOf(this))}) after ${attempts} in ${Math.round(this.elapsed)} ms${ending}`
+  }
+}
+
+const prototypes = new Map<unknown, object>()
+
+// On top of Result's own prototypes, so that equality, `pipe` and `yield*` are Result's.
+const prototypeFor = (result: object): object => {
+  const base: object = Object.getPrototypeOf(result)
+  if (!prototypes.has(base)) prototypes.set(base, Object.assign(Object.create(base), printing))
+  return prototypes.get(base)!
+}
+
+export const toTry = <A, E>(result: Result.Result<A, E>, details: Partial<Details>): Try<A, E> => {
+  const bare = result._tag === "Success" ? Result.succeed(result.success) : Result.fail(result.failure)
+  const message = details.message ?? (result._tag === "Failure" ? messageOf(result.failure) : undefined)
+  return Object.assign(Object.create(prototypeFor(bare)), bare, detailsOf(details), { message })
+}

@@ -1,0 +1,71 @@
+// Runs plain code once, and holds what it throws as a value.
+import * as Context from "effect/Context"
+import { isPromiseLike } from "effect/Predicate"
+import * as Result from "effect/Result"
+import * as Field from "../policy/fields.ts"
+import { checkFunction } from "../run/plain.ts"
+import { catches, type Caught, type Filter, type Only, onlyField, type Test } from "../trap/only.ts"
+import { type Eventually, tryCatch } from "../trap/try-catch.ts"
+import { toTry, type Try } from "./model.ts"
+import { stopwatch } from "./stopwatch.ts"
+
+type Held<O> = [Caught<O>] extends [never] ? unknown : Caught<O>
+
+const runOnce = (fn: () => unknown, only: Filter | undefined): Try<unknown> | Promise<Try<unknown>> => {
+  const times = stopwatch(Context.empty())
+  return tryCatch<Try<unknown>>(
+    fn,
+    (value) => toTry(Result.succeed(value), times()),
+    (error) => {
+      if (!catches(only, error)) throw error
+      return toTry(Result.fail(error), times())
+    }
+  )
+}
+
+/**
+ * Runs a function, or awaits a Promise, and gives the outcome as a Try. Errors outside `only` are thrown.
+ *
+ * @example
+ * const parsed = Try.run(() => JSON.parse(text), { only: SyntaxError })
+ */
+export const run = ((work: unknown, options: unknown) => {
+  const { only } = Field.readOptions(options, { only: onlyField })
+  if (isPromiseLike(work)) return runOnce(() => work, only)
+  checkFunction(work)
+  return runOnce(work as () => unknown, only)
+}) as {
+  <R, const O extends Only | undefined = undefined>(
+    fn: () => R,
+    options?: { readonly only?: O | Test }
+  ): Eventually<R, Try<Awaited<R>, Held<O>>>
+  <A, const O extends Only | undefined = undefined>(
+    promise: PromiseLike<A>,
+    options?: { readonly only?: O | Test }
+  ): Promise<Try<A, Held<O>>>
+}
+
+/**
+ * Runs functions in turn and gives a Try for each that ran. It stops after the first failure, unless
+ * `keepGoing`. The result is a Promise once a function has returned one.
+ */
+export const runAll = <
+  const Fns extends ReadonlyArray<() => unknown>,
+  const O extends Only | undefined = undefined
+>(
+  fns: Fns,
+  options?: { readonly only?: O | Test; readonly keepGoing?: boolean | undefined }
+): Eventually<ReturnType<Fns[number]>, Array<Try<Awaited<ReturnType<Fns[number]>>, Held<O>>>> => {
+  const { only, keepGoing } = Field.readOptions(options, { only: onlyField, keepGoing: Field.boolean })
+  fns.forEach(checkFunction)
+  const tries: Array<Try<unknown>> = []
+  const rest = (): unknown => {
+    while (tries.length < fns.length && (keepGoing || tries.at(-1)?._tag !== "Failure")) {
+      const next = runOnce(fns[tries.length]!, only)
+      if (next instanceof Promise) return next.then((settled) => (tries.push(settled), rest()))
+      tries.push(next)
+    }
+    return tries
+  }
+  return rest() as never
+}
