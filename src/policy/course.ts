@@ -60,7 +60,7 @@ export class Course<S extends Settings = Settings> {
     if (typeof verdict === "string") return verdict
     this.wait = verdict
     this.revoke()
-    if (!this.settings.budget || this.settings.isFree?.(failure.error)) return verdict
+    if (!this.settings.budget || this.settings.protocol?.isFree(failure.error)) return verdict
     return Effect.map(this.withdraw(), (paid) => (paid ? verdict : "budget"))
   }
 

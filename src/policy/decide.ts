@@ -47,11 +47,12 @@ export const saysNotRetryable = (error: unknown): boolean =>
   peek(error, "isRetryable") === false || peek(error, "retryable") === false
 
 /** Why this error is not to be retried, whatever the limits. */
-export const refusal = ({ retryIf, veto }: Settings, failure: Failure): Reason | undefined => {
+export const refusal = ({ retryIf, protocol }: Settings, failure: Failure): Reason | undefined => {
   const { error, attempt, elapsed } = failure
-  if (failure.rejected) return undefined
-  const reason = isPermanent(error) ? "permanent" : (veto?.(error) ?? (failure.spent ? "nested" : undefined))
-  if (reason) return reason
+  const reason = isPermanent(error)
+    ? "permanent"
+    : (protocol?.veto(error) ?? (failure.spent ? "nested" : undefined))
+  if (reason || failure.rejected) return reason
   if (retryIf) return answerOf("retryIf", retryIf(error, { attempt, elapsed })) ? undefined : "retryIf"
   return saysNotRetryable(error) ? "permanent" : undefined
 }

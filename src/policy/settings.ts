@@ -17,6 +17,16 @@ export type Given = Values<typeof policyFields>
 
 export type ForeignSchedule = Schedule.Schedule<unknown, unknown, unknown>
 
+/** What a protocol, such as HTTP, adds to a policy. */
+export interface Protocol {
+  /** Its own reason not to retry, which `retryIf` cannot overrule. */
+  veto(error: unknown): Reason | undefined
+  /** Whether the retry after this failure is not charged to the budget. */
+  isFree(error: unknown): boolean
+  /** The wait begins: the failures so far will not reach the caller, and may be let go. */
+  discard(): void
+}
+
 export interface Settings {
   readonly given: Given
   readonly attempts: number
@@ -34,10 +44,7 @@ export interface Settings {
   readonly name: string | undefined
   /** A Schedule that is not ours sets the waits in place of `backoff`. */
   readonly schedule: ForeignSchedule | undefined
-  /** A protocol's own reason not to retry, which `retryIf` cannot overrule. */
-  readonly veto: ((error: unknown) => Reason | undefined) | undefined
-  /** Failures whose retries the budget does not pay for. */
-  readonly isFree: ((error: unknown) => boolean) | undefined
+  readonly protocol: Protocol | undefined
 }
 
 const DEFAULT_CAP = 30_000
@@ -67,8 +74,7 @@ export const settle = (given: Given, schedule?: ForeignSchedule): Settings => {
     budget: given.budget,
     name: given.name,
     schedule,
-    veto: undefined,
-    isFree: undefined
+    protocol: undefined
   }
 }
 

@@ -6,9 +6,10 @@ import type { Reason } from "./options.ts"
 
 const WAIT_BOUNDARIES = [10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, 60_000, Infinity]
 
-/** The kind of an error: its tag or class name, if that is a plain word. */
+/** The kind of an error: its tag, name or HTTP status, if that is a plain word. */
 export const kindOf = (error: unknown): string => {
-  const kind = peek(error, "_tag") ?? peek(error, "name")
+  const kind = peek(error, "_tag") ?? peek(error, "name") ?? peek(error, "status")
+  if (typeof kind === "number") return String(kind)
   return typeof kind === "string" && /^[\w.]{1,64}$/.test(kind) ? kind : typeof error
 }
 

@@ -9,6 +9,7 @@ import { begin, Course } from "../policy/course.ts"
 import type { Failure } from "../policy/decide.ts"
 import { inheritedTime } from "../policy/enclosing.ts"
 import type { Reason } from "../policy/options.ts"
+import { monotonic } from "../policy/time.ts"
 import type { Attempt } from "./attempt.ts"
 import type { Plan } from "./plan.ts"
 
@@ -30,6 +31,13 @@ export const beginCall = (plan: Plan, context: Context.Context<never>): number |
 /** A call whose first attempt is about to start. */
 export const newCall = (plan: Plan, context: Context.Context<never>, operation: Operation): Call =>
   new Call(plan, context, operation, beginCall(plan, context))
+
+/** A call that begins with the failure of work that was under way. It does not fund the budget. */
+export const recoveryCall = (plan: Plan, context: Context.Context<never>, operation: Operation): Call => {
+  const call = new Call(plan, context, operation, monotonic(context))
+  call.depositedAt = undefined
+  return call
+}
 
 /** One run of the loop. */
 export class Call extends Course<Plan> {

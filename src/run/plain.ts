@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
+import { inheritedTime } from "../policy/enclosing.ts"
 import type { Attempt } from "./attempt.ts"
 import type { Operation } from "./call.ts"
 import type { AttemptInfo } from "./options.ts"
@@ -40,6 +41,10 @@ export class LazyContext implements AttemptContext {
       if (this.#owner) signalOwners.set(this.#controller.signal, this.#owner)
     }
     return this.#controller
+  }
+
+  static timeLeft(context: LazyContext): number {
+    return context.#owner?.timeLeft() ?? inheritedTime(Context.empty())
   }
 
   static abort(context: LazyContext): void {

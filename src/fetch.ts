@@ -1,0 +1,1 @@
+export { createFetch, type FetchOptions, type RetryInit } from "./http/create-fetch.ts"

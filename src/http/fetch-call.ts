@@ -1,0 +1,167 @@
+// One call of the retrying fetch: its attempts, their signals and their responses.
+import * as Context from "effect/Context"
+import { permanent } from "../errors/permanent.ts"
+import { type PromisePlan, runPlan } from "../facade/retry.ts"
+import { type AttemptContext, LazyContext, plainOperation } from "../run/plain.ts"
+import { letGo } from "./bodies.ts"
+import { Exchange, type Outgoing } from "./exchange.ts"
+import type { FetchArguments, FetchRequest } from "./fetch-request.ts"
+import { networkFailure, type NetworkFailure } from "./network.ts"
+import type { Rules } from "./options.ts"
+import type { OriginBudgets } from "./origins.ts"
+import { resumingBody } from "./resume.ts"
+
+/** A combined signal holds its sources weakly, and the caller's must still reach the body. */
+const signalsOf = new WeakMap<object, ReadonlyArray<AbortSignal>>()
+
+/** `response` with another body, and with the fields that the constructor cannot set. */
+const withBody = (response: Response, body: ReadableStream<Uint8Array>): Response => {
+  const dress = (copy: Response): Response =>
+    Object.defineProperties(copy, {
+      url: { value: response.url },
+      redirected: { value: response.redirected },
+      type: { value: response.type },
+      clone: { value: () => dress(Response.prototype.clone.call(copy)) }
+    })
+  return dress(new Response(body, response))
+}
+
+export class FetchCall implements Outgoing<Response> {
+  readonly method: string
+  readonly url: URL | undefined
+  readonly key: string | undefined
+  readonly replayable: boolean
+  readonly #request: FetchRequest
+  readonly #rules: Rules
+  readonly #budgets: OriginBudgets
+  readonly #fetch: typeof fetch
+  readonly #breakers = new WeakMap<Response, AbortController>()
+  readonly #released: Array<AbortController> = []
+
+  constructor(request: FetchRequest, rules: Rules, budgets: OriginBudgets, send: typeof fetch) {
+    this.method = request.method
+    this.url = request.url
+    this.key = request.key
+    this.replayable = request.replayable
+    this.#request = request
+    this.#rules = rules
+    this.#budgets = budgets
+    this.#fetch = send
+  }
+
+  now(): number {
+    return Date.now()
+  }
+
+  networkFailure(error: unknown): NetworkFailure | undefined {
+    return this.#request.isWellFormed() ? networkFailure(error, this.url) : undefined
+  }
+
+  release(response: Response): void {
+    letGo(typeof response.body?.cancel === "function" ? response.body : null)
+    const breaker = this.#breakers.get(response)
+    if (breaker) this.#released.push(breaker)
+  }
+
+  async run(): Promise<Response> {
+    const exchange = new Exchange(this.#rules, this, this.#budgets)
+    const { plan } = exchange
+    const { signal } = this.#request
+    let response: Response | undefined
+    try {
+      const withSignal = signal ? { ...plan, given: { ...plan.given, signal } } : plan
+      response = await runPlan(withSignal as PromisePlan, (context) => this.#attempt(exchange, context))
+    } catch (error) {
+      response = exchange.responseIn(error)
+      if (!response) throw error
+    } finally {
+      exchange.close(response)
+      this.#cutReleased()
+    }
+    return this.#rules.values.resume && this.method === "GET" && response.body
+      ? this.#resuming(response)
+      : response
+  }
+
+  async #attempt(
+    exchange: Exchange<Response>,
+    context: AttemptContext,
+    range?: Record<string, string>
+  ): Promise<Response> {
+    this.#cutReleased()
+    const own = exchange.headersFor(context.attempt, () => LazyContext.timeLeft(context as LazyContext))
+    const [input, init] = await this.#prepare(context, range ? { ...own, ...range } : own)
+
+    const breaker = this.#hooksSeeResponses() ? new AbortController() : undefined
+    const signals = [
+      this.#request.signal,
+      breaker?.signal,
+      this.#mayBeCut() || range ? context.signal : undefined
+    ].filter((signal) => signal !== undefined)
+    if (signals.length > 0) init.signal = signals.length > 1 ? AbortSignal.any(signals) : signals[0]!
+
+    // Called bare: a browser's fetch refuses any other `this`.
+    const send = this.#fetch
+    const response = await send(input, init)
+    if (breaker) this.#breakers.set(response, breaker)
+    if (signals.length > 1 && response.body) signalsOf.set(response.body, signals)
+    let transient: boolean
+    try {
+      transient = exchange.receive(response)
+    } catch (error) {
+      throw permanent(error)
+    }
+    if (transient) throw response
+    return response
+  }
+
+  /** An error from the caller's body factory or hook ends the call; it is not the network's. */
+  async #prepare(
+    { attempt, lastError: error }: AttemptContext,
+    added?: Record<string, string>
+  ): Promise<FetchArguments> {
+    const { beforeRetry } = this.#rules.values
+    try {
+      const built = await this.#request.build(added)
+      if (!beforeRetry || attempt === 1) return built
+      return await this.#request.revise(built, (request) => beforeRetry({ request, attempt, error }), added)
+    } catch (mistake) {
+      throw permanent(mistake)
+    }
+  }
+
+  // A signal slows fetch down, so an attempt gets one only when something could fire it.
+  #mayBeCut(): boolean {
+    const { deadline, given } = this.#rules.plan
+    return deadline < Infinity || (given.attemptTimeout ?? given.hedge) !== undefined
+  }
+
+  // A hook may clone a response, and then cancelling our half frees nothing: only an abort does.
+  #hooksSeeResponses(): boolean {
+    const { retryIf, retryAfter, backoff, schedule, given } = this.#rules.plan
+    return (
+      typeof backoff !== "string" ||
+      (retryIf ?? retryAfter ?? schedule ?? given.onRetry ?? given.until) !== undefined
+    )
+  }
+
+  /** Left until after the wait, which gives a hook that is reading its clone time to finish. */
+  #cutReleased(): void {
+    for (const breaker of this.#released.splice(0)) breaker.abort()
+  }
+
+  #resuming(response: Response): Response {
+    const again = (range: Record<string, string>) => {
+      const exchange = new Exchange(this.#rules, this, this.#budgets)
+      return { exchange, send: plainOperation((context) => this.#attempt(exchange, context, range)) }
+    }
+    const client = {
+      context: Context.empty(),
+      signal: this.#request.signal,
+      again,
+      bodyOf: ({ body }: Response) => body
+    }
+    const body = resumingBody(client, response)
+    return body ? withBody(response, body) : response
+  }
+}

@@ -1,0 +1,73 @@
+import type { Budget } from "../policy/budget.ts"
+import * as Field from "../policy/fields.ts"
+import { policyFields } from "../policy/options.ts"
+import { type Plan, planFromValues, retryFields } from "../run/plan.ts"
+
+/** What both HTTP clients take besides the options of `retry`. */
+export interface HttpOptions {
+  /** Methods that are safe to resend. Default: GET, HEAD, OPTIONS, TRACE, PUT, DELETE and QUERY. */
+  readonly methods?: ReadonlyArray<string> | undefined
+  /** Statuses to retry. Default: 408, 429, 500, 502, 503 and 504. */
+  readonly statuses?: ReadonlyArray<number> | ((status: number) => boolean) | undefined
+  /** Gives each POST and PATCH one `Idempotency-Key`, the same on every attempt. */
+  readonly idempotencyKey?: boolean | undefined
+  /** Default: one `Budget.make()` for each origin. `false` turns it off. */
+  readonly budget?: Budget | false | undefined
+  /** Sends `Retry-Attempt` on retries, and `Request-Timeout-Ms` with the time left. */
+  readonly propagate?: boolean | undefined
+  /** Continues a broken GET body with `Range` and `If-Range`. */
+  readonly resume?: boolean | undefined
+}
+
+/** What `beforeRetry` is told. */
+export interface ResendEvent<Request> {
+  readonly request: Request
+  /** The attempt that is about to start. */
+  readonly attempt: number
+  /** The last error or response. */
+  readonly error: unknown
+}
+
+const isStatus = (value: unknown): boolean =>
+  Number.isInteger(value) && (value as number) >= 100 && (value as number) < 1000
+
+export const httpFields = {
+  ...retryFields,
+  methods: Field.field(`a list such as ["GET", "POST"]`, (value) =>
+    Array.isArray(value) && value.every(Field.text.read)
+      ? value.map((method: string) => method.toUpperCase())
+      : undefined
+  ),
+  statuses: Field.field("a list of status codes, or a function of the status", (value) => {
+    if (typeof value === "function") return value as (status: number) => unknown
+    const list = Array.isArray(value) && value.every(isStatus) ? new Set<unknown>(value) : undefined
+    return list && ((status: number) => list.has(status))
+  }),
+  idempotencyKey: Field.boolean,
+  budget: Field.field("a Budget or false", (value) =>
+    value === false ? value : policyFields.budget.read(value)
+  ),
+  propagate: Field.boolean,
+  resume: Field.boolean,
+  beforeRetry: Field.callback<(event: ResendEvent<unknown>) => unknown>()
+}
+
+export type HttpValues = Field.Values<typeof httpFields>
+
+/** A client's options after checking. */
+export interface Rules<V extends HttpValues = HttpValues> {
+  readonly values: V
+  /** Without what depends on the request: see `Exchange`. */
+  readonly plan: Plan
+}
+
+export const rulesOf = <V extends HttpValues>(values: V): Rules<V> => {
+  const { budget, ...others }: HttpValues = values
+  return { values, plan: planFromValues(budget ? { ...others, budget } : others) }
+}
+
+/** The rules for one call. A new `policy` replaces the client's waits and count, which would overrule it. */
+export const override = <V extends HttpValues>(shared: V, overrides: V): Rules<V> => {
+  const { attempts: _, backoff, delay, factor, maxDelay, jitter, resetAfter, ...others } = shared
+  return rulesOf({ ...(overrides.policy ? others : shared), ...overrides })
+}

@@ -1,0 +1,66 @@
+// When a broken body may be continued, and whether an answer really continues it (RFC 9110, 13.1.5 and 14).
+import { dateOf } from "./hints.ts"
+import { type Answer, decimalOf, headerOf } from "./message.ts"
+
+/** The bytes that a response promised, as positions in the whole file. */
+export interface Download {
+  readonly validator: { readonly header: "etag" | "last-modified"; readonly value: string }
+  readonly start: number
+  /** One past the last byte; `undefined` if the server did not say. */
+  readonly end: number | undefined
+  readonly size: number | undefined
+}
+
+// Positions count the bytes as sent, and fetch hands us the bytes as decompressed.
+const isEncoded = (response: Answer): boolean =>
+  (headerOf(response, "content-encoding")?.toLowerCase() ?? "identity") !== "identity"
+
+const strongValidator = (response: Answer): Download["validator"] | undefined => {
+  const etag = headerOf(response, "etag")
+  if (etag !== undefined) return /^"[^"]*"$/.test(etag) ? { header: "etag", value: etag } : undefined
+  // A file can change twice within a second, so a date is strong only once that second has passed.
+  const isSettled = dateOf(response, "date")! - dateOf(response, "last-modified")! >= 1000
+  return isSettled ? { header: "last-modified", value: headerOf(response, "last-modified")! } : undefined
+}
+
+const contentRange = (
+  response: Answer
+): (Omit<Download, "validator"> & { readonly end: number }) | undefined => {
+  const match = /^bytes (\d+)-(\d+)\/(\d+|\*)$/i.exec(headerOf(response, "content-range") ?? "")
+  if (response.status !== 206 || !match) return undefined
+  const [start, end, size] = [Number(match[1]), Number(match[2]) + 1, decimalOf(match[3])]
+  return start < end && end <= (size ?? end) ? { start, end, size } : undefined
+}
+
+export const resumableDownload = (response: Answer): Download | undefined => {
+  const validator = strongValidator(response)
+  if (!validator || isEncoded(response) || headerOf(response, "accept-ranges") === "none") return undefined
+  const size = decimalOf(headerOf(response, "content-length"))
+  const range = response.status === 200 ? { start: 0, end: size, size } : contentRange(response)
+  return range && { validator, ...range }
+}
+
+export const rangeHeaders = (
+  { validator, end, size }: Download,
+  position: number
+): Record<string, string> => ({
+  range: `bytes=${position}-${end === size ? "" : end! - 1}`,
+  "if-range": validator.value
+})
+
+/** What is known of the download after this answer, or why the answer does not continue it. */
+export const continuation = (download: Download, position: number, response: Answer): Download | string => {
+  const { header, value } = download.validator
+  const range = contentRange(response)
+  if ((headerOf(response, header) ?? value) !== value && response.status < 300) return "the file changed"
+  if (response.status === 200) return "the server ignored Range"
+  if (response.status !== 206) return `the server answered ${response.status}`
+  if (isEncoded(response)) return "the rest came compressed"
+  if (range?.start !== position || range.end > (download.end ?? Infinity))
+    return "the server sent another range"
+  const size = download.size ?? range.size
+  // With no size at all, a short answer would pass for the end of the file.
+  if ((download.end ?? size) === undefined) return "the server did not tell the file's size"
+  if ((range.size ?? size) !== size) return "the file's size changed"
+  return { ...download, size, end: download.end ?? size }
+}

@@ -1,0 +1,122 @@
+// A body that continues where it broke. Each break starts the loop anew, so progress resets the attempts.
+import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { permanent } from "../errors/permanent.ts"
+import { type Operation, recoveryCall } from "../run/call.ts"
+import { joinLoop } from "../run/loop.ts"
+import { toPromise } from "../run/run-promise.ts"
+import { letGo } from "./bodies.ts"
+import type { Exchange } from "./exchange.ts"
+import type { Answer } from "./message.ts"
+import { CutShort } from "./network.ts"
+import { continuation, type Download, rangeHeaders, resumableDownload } from "./ranges.ts"
+
+type Reader = ReadableStreamDefaultReader<Uint8Array>
+
+export interface Resumable<Response extends Answer> {
+  readonly context: Context.Context<never>
+  readonly signal: AbortSignal | undefined
+  /** The rules and the operation for the same request with more headers. */
+  again(headers: Record<string, string>): { readonly exchange: Exchange<Response>; readonly send: Operation }
+  bodyOf(response: Response): ReadableStream<Uint8Array> | null
+}
+
+class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource<Uint8Array> {
+  readonly #client: Resumable<Response>
+  readonly #first: Response
+  readonly #cancelled = new AbortController()
+  #download: Download
+  #position: number
+  #reader: Reader | undefined
+
+  constructor(client: Resumable<Response>, first: Response, download: Download) {
+    this.#client = client
+    this.#first = first
+    this.#download = download
+    this.#position = download.start
+  }
+
+  async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
+    const chunk = await this.#read(this.#current()).catch((error: unknown) => this.#recover(error))
+    if (this.#cancelled.signal.aborted) return
+    if (!chunk) return controller.close()
+    this.#position += chunk.length
+    controller.enqueue(chunk)
+  }
+
+  cancel(reason: unknown): void {
+    this.#cancelled.abort(reason)
+    letGo(this.#current())
+  }
+
+  #current(): Reader {
+    return (this.#reader ??= this.#client.bodyOf(this.#first)!.getReader())
+  }
+
+  async #read(reader: Reader): Promise<Uint8Array | undefined> {
+    const { value } = await reader.read()
+    if (value?.length === 0) return this.#read(reader)
+    if (!value && this.#position < (this.#download.end ?? 0)) throw new CutShort()
+    return value
+  }
+
+  async #recover(error: unknown): Promise<Uint8Array | undefined> {
+    if (this.#position === this.#download.end) return undefined
+    const { context, signal } = this.#client
+    const { exchange, send } = this.#client.again(rangeHeaders(this.#download, this.#position))
+    const readers = new Set<Reader>()
+    const refuse = (why: string): Error =>
+      new TypeError(`The download broke, and cannot resume: ${why}`, { cause: error })
+
+    // An attempt succeeds with its first new byte, not with its headers: only that is progress.
+    const reopen: Operation = (attempt) =>
+      Effect.flatMap(send(attempt), (answer) => {
+        const response = answer as Response
+        const download = continuation(this.#download, this.#position, response)
+        if (typeof download === "string") return Effect.fail(permanent(refuse(download)))
+        const reader = this.#client.bodyOf(response)!.getReader()
+        readers.add(reader)
+        const read = Effect.tryPromise({ try: () => this.#read(reader), catch: (failure) => failure })
+        return Effect.map(read, (chunk) => ({ response, reader, download, chunk })).pipe(
+          Effect.onError(() => Effect.sync(() => letGo(reader)))
+        )
+      })
+
+    // `until` judges whole responses, and has already accepted this one.
+    const { until: _, ...given } = exchange.plan.given
+    const loop = joinLoop(recoveryCall({ ...exchange.plan, given }, context, reopen), Cause.fail(error))
+    const signals = signal ? [signal, this.#cancelled.signal] : [this.#cancelled.signal]
+    let kept: Response | undefined
+    try {
+      const next = (await toPromise(Effect.provideContext(loop, context), AbortSignal.any(signals))) as {
+        response: Response
+        reader: Reader
+        download: Download
+        chunk: Uint8Array | undefined
+      }
+      readers.delete((this.#reader = next.reader))
+      this.#download = next.download
+      kept = next.response
+      return next.chunk
+    } catch (failure) {
+      signal?.throwIfAborted()
+      throw exchange.responseIn(failure)
+        ? refuse(`the server answered ${exchange.responseIn(failure)!.status}`)
+        : failure
+    } finally {
+      exchange.close(kept)
+      readers.forEach(letGo)
+    }
+  }
+}
+
+/** The response's body as a stream that resumes, or `undefined` if resuming it would not be safe. */
+export const resumingBody = <Response extends Answer>(
+  client: Resumable<Response>,
+  response: Response
+): ReadableStream<Uint8Array> | undefined => {
+  const download = resumableDownload(response)
+  // No read-ahead: nothing is fetched, or retried, until the caller asks for it.
+  return download && new ReadableStream(new ResumingSource(client, response, download), { highWaterMark: 0 })
+}

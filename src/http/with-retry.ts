@@ -1,0 +1,84 @@
+import * as Effect from "effect/Effect"
+import * as HttpClient from "effect/http/HttpClient"
+import type { HttpClientRequest } from "effect/http/HttpClientRequest"
+import type { HttpClientResponse } from "effect/http/HttpClientResponse"
+import * as Field from "../policy/fields.ts"
+import type {
+  AnySchedule,
+  ErrorOf,
+  GiveUpEvent,
+  OptionName,
+  RetryEvent,
+  RetryOptions,
+  ServicesOf
+} from "../run/options.ts"
+import { readValues } from "../run/plan.ts"
+import { ClientCall } from "./client-call.ts"
+import { httpFields, type HttpOptions, type ResendEvent, rulesOf } from "./options.ts"
+import { OriginBudgets } from "./origins.ts"
+
+type Revised = HttpClientRequest | void
+
+/** The options of `withRetry`. For a status that is retried, callbacks get the response as the error. */
+export interface WithRetryOptions extends Omit<RetryOptions<HttpClientResponse>, "budget">, HttpOptions {
+  /** Runs before each retry, and may return a changed request. */
+  readonly beforeRetry?:
+    | ((event: ResendEvent<HttpClientRequest>) => Revised | Effect.Effect<Revised, unknown, unknown>)
+    | undefined
+  /** Promises that a `Stream` body gives the same bytes each time it runs, as a file's does. */
+  readonly replayStreams?: boolean | undefined
+}
+
+type Inferred<Keys extends keyof WithRetryOptions, Defects, S, Before, Retried, GaveUp> = Omit<
+  WithRetryOptions,
+  "policy" | "retryDefects" | "beforeRetry" | "onRetry" | "onGiveUp"
+> & { readonly [K in Keys]?: unknown } & {
+  readonly policy?: (S & AnySchedule<unknown>) | undefined
+  readonly retryDefects?: (Defects & boolean) | undefined
+  readonly beforeRetry?: ((event: ResendEvent<HttpClientRequest>) => Before) | undefined
+  readonly onRetry?: ((event: RetryEvent) => Retried) | undefined
+  readonly onGiveUp?: ((event: GiveUpEvent) => GaveUp) | undefined
+}
+
+/** `until` adds no error here: the caller gets the last response. */
+type Transform<Keys, Defects, S, Hooks> = <E, R>(
+  client: HttpClient.HttpClient.With<E, R>
+) => HttpClient.HttpClient.With<
+  ErrorOf<never, E, Exclude<Keys & OptionName, "until">, Defects, S, Hooks>,
+  R | ServicesOf<S, Hooks>
+>
+
+const clientFields = { ...httpFields, replayStreams: Field.boolean }
+
+/**
+ * Makes an `HttpClient` retry what is safe to retry. When retries run out, you get the last response.
+ * Throws `InvalidPolicy`. Built on `effect/http`, which Effect marks as unstable.
+ *
+ * @example
+ * const client = (yield* HttpClient.HttpClient).pipe(withRetry({ attempts: 5 }))
+ */
+export const withRetry = ((options: unknown) => {
+  if (HttpClient.isHttpClient(options))
+    throw new TypeError("Write client.pipe(withRetry()), with parentheses.")
+  const rules = rulesOf(readValues(options, clientFields))
+  const budgets = new OriginBudgets()
+  return (client: HttpClient.HttpClient.With<unknown>) =>
+    HttpClient.makeWith(
+      Effect.flatMap((request: HttpClientRequest) =>
+        Effect.withFiber((fiber) => new ClientCall(client, request, rules, budgets, fiber.context).run())
+      ),
+      client.preprocess
+    )
+}) as unknown as {
+  <S extends AnySchedule<unknown>>(policy: S): Transform<never, never, S, never>
+  <
+    Keys extends keyof WithRetryOptions = never,
+    Defects = never,
+    S = never,
+    Before extends Revised | Effect.Effect<Revised, unknown, unknown> = never,
+    Retried = never,
+    GaveUp = never
+  >(
+    options?: Inferred<Keys, Defects, S, Before, Retried, GaveUp>
+  ): Transform<Keys, Defects, S, Before | Retried | GaveUp>
+}

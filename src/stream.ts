@@ -1,0 +1,1 @@
+export { resume } from "./stream/resume.ts"

@@ -1,0 +1,95 @@
+import * as fc from "fast-check"
+import { afterAll, beforeAll, expect, it, vi } from "vitest"
+import { waitHint } from "../../src/http/hints.ts"
+import { everyClient, failureOf } from "../support/clients.ts"
+import { answer, serve } from "../support/servers.ts"
+
+beforeAll(() => void vi.stubEnv("TZ", "America/New_York"))
+afterAll(() => void vi.unstubAllEnvs())
+
+const date = "Sun, 06 Nov 1994 08:49:37 GMT"
+const now = Date.UTC(2030, 0, 1)
+const hint = (headers, status = 503) => waitHint({ status, headers }, now)
+
+const rows = [
+  [503, { "retry-after": "0" }, 0],
+  [503, { "retry-after": "1.5" }, 1500],
+  [503, { "retry-after": "Sun, 06 Nov 1994 08:49:47 GMT", date }, 10_000],
+  [503, { "retry-after": "Sunday, 06-Nov-94 08:49:47 GMT", date }, 10_000],
+  [503, { "retry-after": "Sun Nov  6 08:49:47 1994", date }, 10_000],
+  [503, { "retry-after": "Sun, 06 Nov 1994 08:00:00 GMT", date }, 0],
+  [503, { "retry-after-ms": "250.5", "retry-after": "9" }, 250.5],
+  [503, { "retry-after-ms": "soon", "retry-after": "9" }, 9000],
+  [429, { "retry-after": "2", "ratelimit-reset": "9" }, 2000],
+  [429, { "ratelimit-reset": "3", "x-ratelimit-reset": "9" }, 3000],
+  [429, { "x-ratelimit-reset": "1700000020", date: "Tue, 14 Nov 2023 22:13:20 GMT" }, 20_000],
+  [429, { "x-ratelimit-reset": "1700000020000", date: "Tue, 14 Nov 2023 22:13:20 GMT" }, 20_000],
+  [503, { "ratelimit-reset": "3" }, undefined],
+  ...["soon", "-3", "+3", "", "1e3", "0x10", "3 s", "1.", "5, 5", "2030-01-01"].map((junk) => [
+    503,
+    { "retry-after": junk },
+    undefined
+  ])
+]
+
+it("runs in a zone that is not UTC", () => {
+  expect(new Date(0).getTimezoneOffset()).toBe(300)
+})
+
+it.each(rows)("reads %i %j as %j", (status, headers, expected) => {
+  expect(hint(headers, status)).toBe(expected)
+  expect(hint(new Headers(headers), status)).toBe(expected)
+})
+
+it("measures from our own clock when the response has no usable Date", () => {
+  expect(hint({ "retry-after": "Tue, 01 Jan 2030 00:00:05 GMT", date: "junk" })).toBe(5000)
+  expect(hint({ "x-ratelimit-reset": String(now / 1000 + 7) }, 429)).toBe(7000)
+  expect(
+    ["999999999", "1000000000", "1000000000000"].map((reset) => hint({ "ratelimit-reset": reset }, 429))
+  ).toEqual([999_999_999_000, 0, 0])
+  expect(hint({ "retry-after": " 2 ", get: "a header" })).toBe(2000)
+})
+
+it("never gives a negative or NaN wait, and reads back every delay and date", async () => {
+  const value = fc.oneof(
+    fc.string(),
+    fc.double().map(String),
+    fc.date({ noInvalidDate: true }).map((d) => d.toUTCString())
+  )
+  const names = ["retry-after", "retry-after-ms", "ratelimit-reset", "x-ratelimit-reset", "date"]
+  const anyHeaders = fc.dictionary(fc.constantFrom(...names), value)
+  await fc.assert(
+    fc.property(anyHeaders, fc.nat(1e8), (headers, seconds) => {
+      expect(hint(headers, 429) ?? 0).toBeGreaterThanOrEqual(0)
+      expect(hint({ "retry-after": String(seconds) })).toBe(seconds * 1000)
+      expect(hint({ "retry-after": new Date(now + seconds * 1000).toUTCString() })).toBe(seconds * 1000)
+    }),
+    { seed: 4, numRuns: 1000 }
+  )
+})
+
+everyClient("wait hints", (client) => {
+  // The hook ends the call with the wait that it was about to take.
+  const plannedWait = (url, options) =>
+    failureOf(client({ ...options, onRetry: ({ delay }) => Promise.reject(delay) })(url))
+
+  it.each(rows)("obeys %i %j", async (status, headers, expected) => {
+    const wait = await plannedWait((await serve(answer(status, headers))).url, { backoff: [7] })
+    expect(wait).toBeGreaterThanOrEqual(Math.max(7, expected ?? 0))
+    expect(wait).toBeLessThanOrEqual(Math.max(7, (expected ?? 0) * 1.1))
+  })
+
+  it.each(["3600", "1766000000", "9".repeat(400)])(
+    "hands the response back at once for Retry-After: %s",
+    async (value) => {
+      const server = await serve(answer(503, { "retry-after": value }))
+      expect([await (await client()(server.url)).text(), server.requests.length]).toEqual(["status 503", 1])
+    }
+  )
+
+  it("prefers your own retryAfter, and falls back on the headers", async () => {
+    const { url } = await serve(answer(503, { "retry-after": "5" }))
+    expect(await plannedWait(url, { retryAfter: () => 0, backoff: [7] })).toBe(7)
+    expect(await plannedWait(url, { retryAfter: () => undefined })).toBeGreaterThanOrEqual(5000)
+  })
+})

@@ -1,0 +1,115 @@
+import { expect, it } from "@effect/vitest"
+import { Effect, Result, Stream } from "effect"
+import { Budget, InvalidPolicy, permanent, policies, retry } from "effect-retry"
+import { resume } from "effect-retry/stream"
+import { instant } from "effect-retry/testing"
+import * as fc from "fast-check"
+
+const options = { attempts: 3, delay: 100, jitter: "none" }
+
+/** Counts up to `end`. The nth opening gives `portions[n]` elements and fails; later ones run to the end. */
+const source = (portions, end = 6, log = []) => {
+  let openings = 0
+  return (last = 0) => {
+    const portion = portions[openings++] ?? Infinity
+    const elements = Stream.fromIterable(
+      Array.from({ length: Math.min(portion, end - last) }, (_, n) => last + n + 1)
+    )
+    return Stream.concat(
+      Stream.rechunk(elements, 2),
+      portion === Infinity ? Stream.empty : Stream.fail(`break ${openings}`)
+    ).pipe(
+      Stream.onStart(Effect.sync(() => log.push(`open after ${last}`))),
+      Stream.ensuring(Effect.sync(() => log.push("close")))
+    )
+  }
+}
+const collect = (open, policy = options) => instant(Stream.runCollect(resume(open, policy)))
+
+it.effect("reopens after the last element, closes each source before the wait, and resets on progress", () =>
+  Effect.gen(function* () {
+    const log = []
+    const run = yield* collect(source([3, 0, 1, 0], 6, log), {
+      ...options,
+      onRetry: ({ delay }) => void log.push(delay)
+    })
+    expect(run.result).toEqual(Result.succeed([1, 2, 3, 4, 5, 6]))
+    expect(log.join(", ")).toBe(
+      "open after 0, close, 100, open after 3, close, 200, open after 3, close, 100, open after 4, close, 200, open after 4, close"
+    )
+  })
+)
+
+it.effect("gives up with the last error when it makes no progress", () =>
+  Effect.gen(function* () {
+    expect(yield* collect(source([2, 0, 0]))).toMatchObject({ result: { failure: "break 3" }, elapsed: 300 })
+    expect(yield* collect(source([0, 0, 0]))).toMatchObject({
+      result: { failure: "break 3" },
+      times: [0, 100, 300]
+    })
+  })
+)
+
+it("has no gap and no duplicate, wherever it breaks", () =>
+  fc.assert(
+    fc.asyncProperty(fc.array(fc.nat(7), { maxLength: 12 }), fc.nat(40), async (portions, end) => {
+      const { result } = await Effect.runPromise(collect(source(portions, end), policies.forever))
+      expect(result.success).toEqual(Array.from({ length: end }, (_, n) => n + 1))
+    }),
+    { seed: 5 }
+  ))
+
+it.effect("unwraps a Permanent, lets a defect through, and leaves what an inner retry gave up on", () =>
+  Effect.gen(function* () {
+    const after = (ending, extra) =>
+      collect(() => Stream.concat(Stream.make(1), Stream.fromEffect(ending)), { ...options, ...extra })
+    expect((yield* after(Effect.fail(permanent("gone")))).result).toEqual(Result.fail("gone"))
+    expect(yield* Effect.catchDefect(after(Effect.die("bug")), Effect.succeed)).toBe("bug")
+    expect((yield* after(retry(Effect.fail(new Error()), options), { retryExhausted: false })).elapsed).toBe(
+      300
+    )
+  })
+)
+
+it.effect("pays the budget for each reopening, and funds it once", () =>
+  Effect.gen(function* () {
+    const budget = Budget.make({ reserve: 1, ratio: 1 })
+    expect((yield* collect(source([4, 4, 4, 4], 99), { ...options, budget })).result.failure).toBe("break 3")
+  })
+)
+
+it.effect("times out and closes an opening that gives nothing", () =>
+  Effect.gen(function* () {
+    const log = []
+    const silent = Stream.ensuring(
+      Stream.never,
+      Effect.sync(() => log.push("close"))
+    )
+    const run = yield* collect(() => (log.length ? Stream.make(1) : silent), {
+      ...options,
+      attemptTimeout: 50
+    })
+    expect([run.result.success, run.times, log]).toEqual([[1], [0, 150], ["close"]])
+  })
+)
+
+it.effect(
+  "closes the source when the consumer stops, starts afresh each run, and leaves the consumer's errors",
+  () =>
+    Effect.gen(function* () {
+      const log = []
+      const stream = resume(source([], 6, log))
+      expect(yield* Stream.runCollect(Stream.take(stream, 1))).toEqual([1])
+      expect(yield* Effect.flip(Stream.runForEach(stream, () => Effect.fail("mine")))).toBe("mine")
+      expect(log).toEqual(["open after 0", "close", "open after 0", "close"])
+    })
+)
+
+it.effect("says what to pass", () =>
+  Effect.gen(function* () {
+    const mistake = (...args) => Effect.catchDefect(Stream.runDrain(resume(...args)), Effect.succeed)
+    expect((yield* mistake(Stream.empty)).message).toContain("Pass a function, (last) => Stream")
+    expect((yield* mistake(() => [1])).message).toBe("Return a Stream from resume's function (got [1]).")
+    expect(yield* mistake(() => Stream.empty, { hedge: { after: 1 } })).toBeInstanceOf(InvalidPolicy)
+  })
+)

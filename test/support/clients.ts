@@ -1,0 +1,80 @@
+// Both HTTP clients behind fetch's signature, so that one test serves them all.
+import { NodeHttpClient } from "@effect/platform-node"
+import { Effect, ManagedRuntime } from "effect"
+import { runPromise } from "effect-retry"
+import { createFetch } from "effect-retry/fetch"
+import { withRetry } from "effect-retry/http"
+import { FetchHttpClient, HttpBody, HttpClient, HttpClientRequest } from "effect/http"
+import { Stream } from "effect"
+import { describe, onTestFinished } from "vitest"
+
+const bodyOf = (body) => {
+  if (typeof body === "string") return HttpBody.text(body)
+  if (body instanceof Uint8Array) return HttpBody.uint8Array(body)
+  if (body instanceof FormData) return HttpBody.formData(body)
+  return body instanceof ReadableStream
+    ? HttpBody.stream(Stream.fromReadableStream({ evaluate: () => body, onError: String }))
+    : HttpBody.empty
+}
+
+const effectClient = (layer) => (options) => {
+  const runtime = ManagedRuntime.make(layer)
+  onTestFinished(() => runtime.dispose())
+  const transform = withRetry(options)
+  return async (url, { method = "GET", headers, body, signal, ...init } = {}) => {
+    const request = HttpClientRequest.make(method)(url, { headers, body: bodyOf(body) })
+    const call = HttpClient.HttpClient.use((client) => transform(client).execute(request)).pipe(
+      Effect.provideService(FetchHttpClient.RequestInit, init),
+      Effect.provideContext(await runtime.context())
+    )
+    const response = await runPromise(call, { signal })
+    const bytes = () => runPromise(response.arrayBuffer).then((buffer) => Buffer.from(buffer))
+    return {
+      source: response,
+      status: response.status,
+      url: response.url,
+      bytes,
+      text: () => runPromise(response.text)
+    }
+  }
+}
+
+const fetchClient = (options) => {
+  const fetch = createFetch(options)
+  return async (url, init) => {
+    const response = await fetch(url, { duplex: "half", ...init })
+    const bytes = async () => Buffer.from(await response.arrayBuffer())
+    return {
+      source: response,
+      status: response.status,
+      url: response.url,
+      bytes,
+      text: () => response.text()
+    }
+  }
+}
+
+const clients = {
+  createFetch: fetchClient,
+  "withRetry on fetch": effectClient(FetchHttpClient.layer),
+  "withRetry on node:http": effectClient(NodeHttpClient.layerNodeHttp)
+}
+
+/** Waits are 1 ms unless the options say otherwise. */
+export const everyClient = (title, body) =>
+  describe.each(Object.keys(clients))(`${title}, through %s`, (name) =>
+    body((options = {}) => clients[name]({ backoff: [1], ...options }), name)
+  )
+
+export const failureOf = (promise) =>
+  promise.then(
+    () => Promise.reject(new Error("It succeeded")),
+    (error) => error
+  )
+
+/** Options that note each retry and the reason for giving up. */
+export const watch = (options = {}) => {
+  const seen = { retries: [], reason: undefined }
+  const onRetry = (event) => void seen.retries.push(event)
+  return [{ ...options, onRetry, onGiveUp: ({ reason }) => void (seen.reason = reason) }, seen]
+}
