@@ -1,8 +1,11 @@
 import { Effect } from "effect"
 import { Budget, permanent, policies, retry as retryEffect } from "effect-retry"
+import { createFetch } from "effect-retry/fetch"
 import { retry } from "effect-retry/promise"
 import { expect, it } from "vitest"
 import { boom, entries, fail, hang, ok } from "../support/entries.ts"
+import { guarded } from "../support/guarded.ts"
+import { drop, serve } from "../support/servers.ts"
 import { abortAfter, onFakeTimers, waitBounds } from "../support/timers.ts"
 import { traffic } from "../support/traffic.ts"
 
@@ -54,4 +57,29 @@ it("turns 100 calls a second, half failing, into 110 ± 1 requests under a budge
   const requests = traffic({ perSecond: 100, seconds: 70, call }).flatMap((call) => call.requests)
   const rate = requests.filter((time) => time >= 10_000 && time < 70_000).length / 60
   expect(Math.abs(rate - 110)).toBeLessThanOrEqual(1)
+})
+
+it("has a transport that retries 5xx and transport errors, POST when asked, and sends Retry-Attempt", async () => {
+  const server = await serve(501, drop, 200)
+  const fetch = createFetch({
+    delay: 1,
+    methods: ["POST"],
+    statuses: (status) => status >= 500,
+    propagate: true
+  })
+  expect((await fetch(server.url, { method: "POST", body: "x" })).status).toBe(200)
+  expect(server.header("retry-attempt")).toEqual([undefined, "1", "2"])
+})
+
+it.each([
+  [0.24, 429],
+  [0.26, 503]
+])("has a handler that, with 25%% retries and a ratio of %d, answers %i", async (ratio, status) => {
+  const url = await guarded["node:http"](async () => ({ status: 503 }), { ratio, minRate: 1 })
+  let response
+  for (let n = 0; n < 100; n++) {
+    response = await fetch(url, { headers: n % 4 === 0 ? { "retry-attempt": "1" } : {} })
+    await response.text()
+  }
+  expect(response.status).toBe(status)
 })

@@ -1,0 +1,58 @@
+import { AsyncLocalStorage } from "node:async_hooks"
+import * as Context from "effect/Context"
+import { SHOULD_RETRY } from "../http/message.ts"
+import * as Field from "../policy/fields.ts"
+import { checkFunction } from "../run/plain.ts"
+import { Guard, guardFields, type GuardOptions, type Mark } from "./guard.ts"
+import { requestStorage } from "./storage.ts"
+
+// A new Response, since the headers of one that came from fetch cannot be changed.
+const marked = (response: Response, { status, drop }: Mark): Response => {
+  const headers = new Headers(response.headers)
+  for (const name of drop) headers.delete(name)
+  headers.set(SHOULD_RETRY, "false")
+  return new Response(response.body, {
+    status,
+    headers,
+    statusText: status === response.status ? response.statusText : ""
+  })
+}
+
+/**
+ * Wraps a `(request) => Response` handler, so that only the layer next to a fault retries.
+ *
+ * If the handler throws when its answer needs the mark, the guard answers in its place and passes the
+ * error to `onError` (default: `console.error`). Other errors are thrown on.
+ *
+ * @example
+ * serve({ fetch: guardFetch(app.fetch) })
+ */
+export const guardFetch = <This, Req extends Request, Rest extends Array<unknown>>(
+  handler: (this: This, request: Req, ...rest: Rest) => Response | PromiseLike<Response>,
+  options?: GuardOptions & { readonly onError?: ((error: unknown) => void) | undefined }
+): ((this: This, request: Req, ...rest: Rest) => Promise<Response>) => {
+  checkFunction(handler)
+  const values = Field.readOptions(options, {
+    ...guardFields,
+    onError: Field.callback<(error: unknown) => void>()
+  })
+  const guard = new Guard(values)
+  const storage = requestStorage(AsyncLocalStorage)
+
+  return async function (request, ...rest) {
+    const scope = guard.admit(request, Context.empty())
+    try {
+      const response = await storage.run(scope, () => handler.call(this, request, ...rest))
+      // Some servers let a handler answer nothing, after a WebSocket upgrade.
+      const mark = response && scope.markFor(response.status)
+      return mark ? marked(response, mark) : response
+    } catch (error) {
+      const mark = scope.markFor(500)
+      if (!mark) throw error
+      ;(values.onError ?? console.error)(error)
+      return marked(new Response(null, { status: 500 }), mark)
+    } finally {
+      scope.over = true
+    }
+  }
+}

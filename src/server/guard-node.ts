@@ -1,0 +1,60 @@
+import { AsyncLocalStorage } from "node:async_hooks"
+import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from "node:http"
+import * as Context from "effect/Context"
+import { SHOULD_RETRY } from "../http/message.ts"
+import { readOptions } from "../policy/fields.ts"
+import { Guard, guardFields, type GuardOptions, type RequestScope } from "./guard.ts"
+import { requestStorage } from "./storage.ts"
+
+/** `writeHead` takes its headers as an object, as pairs, or as a flat list. */
+const pairsOf = (headers: object): Array<[string, OutgoingHttpHeader]> => {
+  if (!Array.isArray(headers)) return Object.entries(headers)
+  if (Array.isArray(headers[0])) return headers
+  return headers.flatMap((name, index) =>
+    index % 2 === 0 ? [[name, headers[index + 1]] as [string, string]] : []
+  )
+}
+
+// Every way of answering ends in `writeHead`, which is the last moment to change the status.
+const markOnWriteHead = (response: ServerResponse, scope: RequestScope): void => {
+  const writeHead = response.writeHead.bind(response) as (...args: Array<unknown>) => ServerResponse
+  response.writeHead = (status: number, ...rest: Array<unknown>) => {
+    const mark = scope.markFor(status)
+    if (!mark) return writeHead(status, ...rest)
+
+    const pairs = pairsOf(rest.find((arg) => typeof arg === "object") ?? {})
+    for (const [name] of pairs) response.removeHeader(name)
+    for (const [name, value] of pairs)
+      response.appendHeader(name, Array.isArray(value) ? value : String(value))
+    for (const name of mark.drop) response.removeHeader(name)
+    response.setHeader(SHOULD_RETRY, "false")
+    if (mark.status !== status) return writeHead(mark.status, "Too Many Requests")
+    return typeof rest[0] === "string" ? writeHead(status, rest[0]) : writeHead(status)
+  }
+}
+
+/**
+ * A `(req, res, next)` middleware for `node:http` and Express, so that only the layer next to a fault retries.
+ *
+ * @example
+ * app.use(guardNode())
+ */
+export const guardNode = (
+  options?: GuardOptions
+): (<Result>(request: IncomingMessage, response: ServerResponse, next: () => Result) => Result) => {
+  if (typeof options === "object" && options !== null && "socket" in options) {
+    throw new TypeError("Write app.use(guardNode()), with parentheses.")
+  }
+  const guard = new Guard(readOptions(options, guardFields))
+  const storage = requestStorage(AsyncLocalStorage)
+
+  return (request, response, next) => {
+    const scope = guard.admit(request, Context.empty())
+    markOnWriteHead(response, scope)
+    response.once("close", () => (scope.over = true))
+    // "data" and "end" come from the socket, outside the scope, and many handlers do their work there.
+    const emit = request.emit.bind(request) as (...args: Array<unknown>) => boolean
+    request.emit = (...args: Array<unknown>) => storage.run(scope, emit, ...args)
+    return storage.run(scope, next)
+  }
+}

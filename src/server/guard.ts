@@ -1,0 +1,90 @@
+// The server's side of the HTTP rules, apart from any framework.
+import type * as Context from "effect/Context"
+import {
+  type Answer,
+  decimalOf,
+  headerOf,
+  REQUEST_TIMEOUT,
+  RETRY_ATTEMPT,
+  TRANSIENT_STATUSES
+} from "../http/message.ts"
+import type { Enclosing } from "../policy/enclosing.ts"
+import * as Field from "../policy/fields.ts"
+import { monotonic } from "../policy/time.ts"
+import { SlidingCount } from "../policy/window.ts"
+
+/** When a server takes its callers' retries for a storm. */
+export interface GuardOptions {
+  /** The share of the last minute's requests that may be retries. Default: 0.1. */
+  readonly ratio?: number | undefined
+  /** The requests a second, over the last minute, up to which there is no storm. Default: 10. */
+  readonly minRate?: number | undefined
+}
+
+export const guardFields = {
+  ratio: Field.number("a number from 0 to 1", (value) => value >= 0 && value <= 1),
+  minRate: Field.number("a number of requests a second, from 0", (value) => value >= 0)
+}
+
+/** An answer that is marked gets this status, `x-should-retry: false`, and none of the `drop` headers. */
+export interface Mark {
+  readonly status: number
+  readonly drop: ReadonlyArray<string>
+}
+
+const SHED: Mark = { status: 429, drop: ["retry-after", "retry-after-ms"] }
+
+const WINDOW_SECONDS = 60
+
+/** One request, as the retries inside it see it. */
+export class RequestScope implements Enclosing {
+  /** Set when the answer is out, so that work which it left running is not held to its deadline. */
+  over = false
+  #gaveUp = false
+  readonly #guard: Guard
+  readonly #context: Context.Context<never>
+  readonly #due: number
+
+  constructor(guard: Guard, context: Context.Context<never>, due: number) {
+    this.#guard = guard
+    this.#context = context
+    this.#due = due
+  }
+
+  timeLeft(): number {
+    return this.over ? Infinity : this.#due - monotonic(this.#context)
+  }
+
+  gaveUp(): void {
+    this.#gaveUp = true
+  }
+
+  markFor(status: number): Mark | undefined {
+    if (TRANSIENT_STATUSES.includes(status) && this.#guard.isStormy(monotonic(this.#context))) return SHED
+    return this.#gaveUp && status >= 400 ? { status, drop: [] } : undefined
+  }
+}
+
+export class Guard {
+  readonly #ratio: number
+  readonly #minRate: number
+  readonly #requests = new SlidingCount(WINDOW_SECONDS * 1000)
+  readonly #retries = new SlidingCount(WINDOW_SECONDS * 1000)
+
+  constructor({ ratio = 0.1, minRate = 10 }: GuardOptions) {
+    this.#ratio = ratio
+    this.#minRate = minRate
+  }
+
+  admit(request: Pick<Answer, "headers">, context: Context.Context<never>): RequestScope {
+    const now = monotonic(context)
+    this.#requests.add(now)
+    if (/^[1-9]\d*$/.test(headerOf(request, RETRY_ATTEMPT) ?? "")) this.#retries.add(now)
+    return new RequestScope(this, context, now + (decimalOf(headerOf(request, REQUEST_TIMEOUT)) ?? Infinity))
+  }
+
+  isStormy(now: number): boolean {
+    const requests = this.#requests.at(now)
+    return requests > this.#minRate * WINDOW_SECONDS && this.#retries.at(now) > this.#ratio * requests
+  }
+}
