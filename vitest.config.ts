@@ -11,9 +11,17 @@ export default defineConfig({
     ]
   },
   test: {
-    include: ["test/**/*.test.ts"],
     testTimeout: 60_000,
     execArgv: ["--expose-gc"],
-    coverage: { include: ["src/**"], reporter: ["text", "json"], thresholds: { branches: 95 } }
+    coverage: { include: ["src/**"], reporter: ["text"], thresholds: { branches: 95 } },
+    // Only "main" runs with no system server.
+    projects: [
+      {
+        extends: true,
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{redis,nginx}/**"] }
+      },
+      { extends: true, test: { name: "redis", include: ["test/redis/*.test.ts"] } },
+      { extends: true, test: { name: "nginx", include: ["test/nginx/*.test.ts"] } }
+    ]
   }
 })

@@ -31,7 +31,7 @@ export const begin = (
 
 export class Course<S extends Settings = Settings> {
   readonly settings: S
-  readonly context: Context.Context<never>
+  context: Context.Context<never>
   wait: Wait | undefined = undefined
   /** The ledger of exhausted errors when the attempt began. */
   serial: number = currentSerial()

@@ -32,8 +32,10 @@ const startCall = (settings: Settings, fiber: Fiber.Fiber<unknown, unknown>): St
   watcher?.(0)
 
   return (now, error) =>
-    Effect.suspend(() => {
-      // Durable drivers replay steps at times of their own, which may lie before the set-up.
+    Effect.withFiber(({ context }) => {
+      // Durable drivers give each step a Random of its own, so that a replay draws the same wait.
+      course.context = context
+      // They also replay steps at times of their own, which may lie before the set-up.
       start = Math.min(start, now)
       exhaustedSince(error, course.serial)
       const judged = course.judge({
@@ -41,7 +43,7 @@ const startCall = (settings: Settings, fiber: Fiber.Fiber<unknown, unknown>): St
         attempt: ++attempt,
         elapsed: now - start,
         ranFor: now - attemptStart,
-        inheritedTime: inheritedTime(course.context),
+        inheritedTime: inheritedTime(context),
         spent: false,
         rejected: false
       })

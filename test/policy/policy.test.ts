@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { Clock, Duration, Effect, Fiber, Result, Schedule, Stream } from "effect"
+import { Clock, Duration, Effect, Fiber, Random, Result, Schedule, Stream } from "effect"
 import { Budget, isExhausted, permanent, policies, retry } from "effect-retry"
 import { flaky, instant } from "effect-retry/testing"
 import { TestClock } from "effect/testing"
@@ -60,6 +60,18 @@ it.effect("uses the time that the driver passes, even from before its set-up", (
     expect(yield* step(0, "e")).toEqual([1, Duration.millis(100)])
     expect(yield* step(899, "e")).toEqual([2, Duration.millis(100)])
     expect(yield* Effect.flip(step(900, "e"))).toMatchObject({ _tag: "Done", value: 3 })
+  })
+)
+
+it.effect("draws from the Random of each step, not of its set-up", () =>
+  Effect.gen(function* () {
+    const wait = (setUpSeed, stepSeed) =>
+      Schedule.toStep(policies.make({ delay: 20_000 })).pipe(
+        Random.withSeed(setUpSeed),
+        Effect.flatMap((step) => Random.withSeed(step(0, "e"), stepSeed))
+      )
+    expect(yield* wait(1, 7)).toEqual(yield* wait(2, 7))
+    expect(yield* wait(1, 7)).not.toEqual(yield* wait(1, 8))
   })
 )
 

@@ -1,0 +1,1 @@
+export { RedisBudget, type RedisBudgetOptions } from "./redis/redis-budget.ts"

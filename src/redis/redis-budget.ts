@@ -1,0 +1,85 @@
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { Redis } from "effect/persistence/Redis"
+import * as Scope from "effect/Scope"
+import { invalid } from "../errors/invalid-policy.ts"
+import { type Budget, budgetFields, type BudgetOptions, budgetRule } from "../policy/budget.ts"
+import * as Field from "../policy/fields.ts"
+import { Link, type Send } from "./link.ts"
+import { SharedBudget } from "./shared-budget.ts"
+
+/** Every process that shares a key should give the same options. */
+export interface RedisBudgetOptions extends BudgetOptions {
+  /** Names the budget: any text of up to 256 characters. */
+  readonly key: string
+  /** How long a withdrawal waits for Redis before the local budget takes over. Default: 100 ms. */
+  readonly timeout?: Duration.Input | undefined
+}
+
+const redisFields = {
+  ...budgetFields,
+  key: Field.checked<string>(
+    "text of 1 to 256 characters",
+    (value) => typeof value === "string" && value.length >= 1 && value.length <= 256 && value.isWellFormed()
+  ),
+  timeout: Field.duration("a duration from 1 ms to 1 minute", (millis) => millis >= 1 && millis <= 60_000)
+}
+
+const open = async (
+  { key, timeout = 100, ...rule }: Field.Values<typeof redisFields>,
+  send: Send,
+  context: Context.Context<never>
+): Promise<SharedBudget> => {
+  if (key === undefined) throw invalid("key", key, redisFields.key.advice)
+  const warn = (why: string): void => {
+    const message = `Redis is not serving the retry budget ${JSON.stringify(key)}: ${why}. A local budget applies until it does.`
+    Effect.runForkWith(context)(Effect.logWarning(message))
+  }
+  const budget = new SharedBudget(key, budgetRule(rule), timeout, new Link(send, warn))
+  await budget.greet()
+  return budget
+}
+
+/** One retry budget for a whole fleet. If Redis is slow or gone, each process goes on under a local one. */
+export const RedisBudget = {
+  /**
+   * A budget on Effect's `Redis` service, which Effect marks as unstable.
+   *
+   * @example
+   * const budget = yield* RedisBudget.make({ key: "payments" })
+   */
+  make: Effect.fnUntraced(function* (options: RedisBudgetOptions): Effect.fn.Return<Budget, never, Redis> {
+    const values = Field.readOptions(options, redisFields)
+    const context = yield* Effect.context<never>()
+    const redis = yield* Redis
+    const send: Send = ([name, ...args]) =>
+      Effect.runPromiseWith(context)(Effect.mapError(redis.send(name!, ...args), (error) => error.cause))
+    const budget = yield* Effect.promise(() => open(values, send, context))
+    // Inside a layer or a scope, the last credits go out before the connection closes.
+    const scope = Context.getOrUndefined(context, Scope.Scope)
+    if (scope)
+      yield* Scope.addFinalizer(
+        scope,
+        Effect.promise(() => budget.flush())
+      )
+    return budget
+  }),
+
+  /**
+   * A budget on any Redis client. `close()` sends the last credits; it does not close the client.
+   *
+   * @example
+   * await RedisBudget.connect({ key: "payments", send: (command) => client.sendCommand(command) })
+   */
+  connect: async (
+    options: RedisBudgetOptions & {
+      readonly send: (command: [name: string, ...args: Array<string>]) => PromiseLike<unknown>
+    }
+  ): Promise<Budget & { close(): Promise<void> }> => {
+    const { send, ...values } = Field.readOptions(options, { ...redisFields, send: Field.callback<Send>() })
+    if (!send)
+      throw invalid("send", send, "must be a function, such as (command) => client.sendCommand(command)")
+    return open(values, send, Context.empty())
+  }
+}

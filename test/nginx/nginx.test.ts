@@ -1,0 +1,105 @@
+// Both clients against a server that we did not write.
+import { randomBytes } from "node:crypto"
+import { utimesSync, writeFileSync } from "node:fs"
+import { connect, createServer } from "node:net"
+import { expect, it } from "vitest"
+import { everyClient, failureOf, watch } from "../support/clients.ts"
+import { freePort, startDaemon } from "../support/daemon.ts"
+import { scratchFolder } from "../support/process.ts"
+import { deadUrl, listen } from "../support/servers.ts"
+
+const content = randomBytes(3_000_000)
+
+const startNginx = async () => {
+  const [folder, port] = [scratchFolder(), await freePort()]
+  writeFileSync(`${folder}/big`, content)
+  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
+    (kind) => `${kind}_temp_path ${kind};`
+  )
+  const limited = (status) => `limit_req zone=slow; limit_req_status ${status}; try_files /big =404;`
+  writeFileSync(
+    `${folder}/nginx.conf`,
+    `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
+     http {
+       access_log off; ${temporary.join(" ")}
+       limit_req_zone $server_port zone=slow:1m rate=1r/s;
+       server {
+         listen 127.0.0.1:${port}; root ${folder};
+         location /paced { ${limited(429)} add_header Retry-After 1 always; }
+         location /busy { ${limited(503)} }
+         location /upstream { proxy_pass ${await deadUrl()}; }
+         location /dropped { return 444; }
+       }
+     }`
+  )
+  await startDaemon("nginx", ["-p", folder, "-c", "nginx.conf", "-e", "stderr"], port, {
+    env: { PATH: `${process.env.PATH}:/usr/sbin` }
+  })
+  return { url: `http://127.0.0.1:${port}`, port, folder }
+}
+
+/** Relays to a port, and cuts each connection after a megabyte. */
+const cuttingProxy = (port, onCut = () => {}) =>
+  listen(
+    createServer((client) => {
+      const server = connect(port, "127.0.0.1")
+      let room = 1_000_000
+      client
+        .on("error", () => {})
+        .on("close", () => server.destroy())
+        .pipe(server)
+      server
+        .on("error", () => {})
+        .on("data", (chunk) => {
+          client.write(chunk.subarray(0, room))
+          if ((room -= chunk.length) > 0) return
+          server.destroy()
+          onCut()
+          client.end()
+        })
+    })
+  )
+
+everyClient("nginx", (client) => {
+  it("is paced by limit_req's Retry-After", async () => {
+    const { url } = await startNginx()
+    const [options, seen] = watch()
+    for (const send of [client(), client(options)])
+      expect((await (await send(`${url}/paced`)).bytes()).length).toBe(content.length)
+    expect(seen.retries.map(({ error, delay }) => [error.status, delay >= 1000])).toEqual([[429, true]])
+  })
+
+  it("backs off from limit_req's plain 503", async () => {
+    const { url } = await startNginx()
+    const [options, seen] = watch({ backoff: [300], attempts: 9 })
+    for (const send of [client(), client(options)]) await (await send(`${url}/busy`)).bytes()
+    expect([seen.retries[0].error.status, seen.reason]).toEqual([503, undefined])
+  })
+
+  it("retries a GET to a dead upstream or a dropped connection, and not a POST", async () => {
+    const { url } = await startNginx()
+    for (const [init, retries] of [
+      [{}, 3],
+      [{ method: "POST", body: "pay" }, 0]
+    ]) {
+      const [options, seen] = watch()
+      expect(await (await client(options)(`${url}/upstream`, init)).text()).toContain("502 Bad Gateway")
+      await failureOf(client(options)(`${url}/dropped`, init))
+      expect(seen.retries).toHaveLength(2 * retries)
+    }
+  })
+
+  it("resumes a static file", async () => {
+    const [options, seen] = watch({ resume: true })
+    const response = await client(options)(`${await cuttingProxy((await startNginx()).port)}/big`)
+    expect((await response.bytes()).equals(content)).toBe(true)
+    expect(seen.retries.length).toBeGreaterThanOrEqual(3)
+  })
+
+  it("refuses to join a file that changed", async () => {
+    const { port, folder } = await startNginx()
+    const url = await cuttingProxy(port, () => utimesSync(`${folder}/big`, 1e9, 1e9))
+    const error = await failureOf((await client({ resume: true })(`${url}/big`)).bytes())
+    expect((error._tag ? error.cause : error).message).toContain("the file changed")
+  })
+})
