@@ -12,7 +12,7 @@ import { recordGiveUp } from "./telemetry.ts"
 import { monotonic } from "./time.ts"
 
 /** Whether the error could have been retried, had a limit not been reached. */
-const isLimit = (reason: Reason): boolean => reason !== "permanent" && reason !== "retryIf"
+export const isLimit = (reason: Reason): boolean => reason !== "permanent" && reason !== "retryIf"
 
 export const asEffect = <A, E>(value: A | Effect.Effect<A, E>): Effect.Effect<A, E> =>
   (Effect.isEffect(value) ? value : Effect.succeed(value)) as Effect.Effect<A, E>
@@ -48,7 +48,7 @@ export class Course<S extends Settings = Settings> {
     return monotonic(this.context)
   }
 
-  /** The decision, with the budget asked last. Only a budget makes it an Effect. */
+  /** The decision, with the budget asked last. Only a budget that is elsewhere makes it an Effect. */
   judge(failure: Failure, scheduled?: number): Wait | Reason | Effect.Effect<Wait | Reason> {
     const verdict = decide(
       this.settings,
@@ -61,11 +61,13 @@ export class Course<S extends Settings = Settings> {
     this.wait = verdict
     this.revoke()
     if (!this.settings.budget || this.settings.protocol?.isFree(failure.error)) return verdict
-    return Effect.map(this.withdraw(), (paid) => (paid ? verdict : "budget"))
+    const ifPaid = (paid: boolean): Wait | Reason => (paid ? verdict : "budget")
+    const paid = this.withdraw()
+    return typeof paid === "boolean" ? ifPaid(paid) : Effect.map(paid, ifPaid)
   }
 
-  withdraw(): Effect.Effect<boolean> {
-    return asEffect(this.settings.budget?.withdraw(this.now()) ?? true)
+  withdraw(): boolean | Effect.Effect<boolean> {
+    return this.settings.budget?.withdraw(this.now()) ?? true
   }
 
   /** Tells the budget, enclosing calls and the metrics that this call is over. */
@@ -78,7 +80,8 @@ export class Course<S extends Settings = Settings> {
     return this.settings.name === undefined ? Effect.void : recordGiveUp(this.settings.name, reason)
   }
 
-  private revoke(): void {
+  /** Takes back the deposit, once. */
+  revoke(): void {
     if (this.depositedAt !== undefined) this.settings.budget?.revoke(this.depositedAt)
     this.depositedAt = undefined
   }

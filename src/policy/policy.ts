@@ -11,7 +11,7 @@ import { asEffect, begin, Course } from "./course.ts"
 import { inheritedTime } from "./enclosing.ts"
 import { type Settings, SettingsKey } from "./settings.ts"
 import { recordRetry } from "./telemetry.ts"
-import { Watcher } from "./watcher.ts"
+import { StandIn, Watcher } from "./watcher.ts"
 
 /**
  * An immutable `Schedule` for errors of type `E`. Its output is the number of attempts so far.
@@ -23,7 +23,8 @@ export interface Policy<in E = unknown, out Raised = DeadlineExceeded> extends S
 
 type Step = (now: number, error: unknown) => Pull.Pull<[number, Duration.Duration], never, number>
 
-const startCall = (settings: Settings, fiber: Fiber.Fiber<unknown, unknown>): Step => {
+const startCall = (own: Settings, fiber: Fiber.Fiber<unknown, unknown>): Step => {
+  const settings = fiber.getRef(StandIn)?.(own) ?? own
   const course = new Course(settings, fiber.context, begin(settings, fiber.context, false))
   let start = fiber.getRef(Clock).currentTimeMillisUnsafe()
   let attemptStart = start

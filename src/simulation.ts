@@ -1,0 +1,6 @@
+export { explain, type Explanation } from "./simulation/explain.ts"
+export type { Scenario } from "./simulation/scenario.ts"
+export * as scenarios from "./simulation/scenarios.ts"
+export { simulate } from "./simulation/simulate.ts"
+export { toSvg } from "./simulation/svg.ts"
+export type { Simulation } from "./simulation/tally.ts"

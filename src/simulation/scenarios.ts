@@ -1,0 +1,163 @@
+import type * as Duration from "effect/Duration"
+import * as Field from "../policy/fields.ts"
+import type { Scenario } from "./scenario.ts"
+
+/** Calls at an even pace. */
+interface Traffic {
+  /** Calls a second. */
+  readonly rate?: number | undefined
+  /** For how long calls start. */
+  readonly duration?: Duration.Input | undefined
+  /** How long a request takes. Default: 10 ms. */
+  readonly latency?: Duration.Input | undefined
+}
+
+interface Fault {
+  /** When the fault begins. Default: 10 s. */
+  readonly at?: Duration.Input | undefined
+  readonly lasts?: Duration.Input | undefined
+}
+
+const positive = Field.number("a finite number above 0", (value) => value > 0 && value < Infinity)
+const whole = (max: number) =>
+  Field.number(`a whole number from 1 to ${max}`, (n) => Number.isInteger(n) && n >= 1 && n <= max)
+
+const trafficFields = { rate: positive, duration: Field.finiteDuration, latency: Field.finiteDuration }
+const faultFields = { ...trafficFields, at: Field.finiteDuration, lasts: Field.finiteDuration }
+
+const steady = (rate: number, duration: number): Pick<Scenario, "calls" | "startOf"> => ({
+  calls: Math.ceil((rate * duration) / 1000),
+  startOf: (call) => (call * 1000) / rate
+})
+
+/** Each request fails with a chance of `failureRate` (0.1). Default traffic: 1,000 calls a second for 30 s. */
+export const randomFailures = (
+  options?: Traffic & { readonly failureRate?: number | undefined }
+): Scenario => {
+  const share = Field.number("a number from 0 to 1", (value) => value >= 0 && value <= 1)
+  const given = Field.readOptions(options, { ...trafficFields, failureRate: share })
+  const { rate = 1000, duration = 30_000, latency = 10, failureRate = 0.1 } = given
+  return {
+    name: "random failures",
+    ...steady(rate, duration),
+    service: (world) => (request) =>
+      world.random() < failureRate ? request.fail(latency) : request.succeed(latency)
+  }
+}
+
+const downtime = (name: string, usually: number, options: unknown): Scenario => {
+  const given = Field.readOptions(options, faultFields)
+  const { rate = 1000, latency = 10, at = 10_000, lasts = usually, duration = at + lasts + 10_000 } = given
+  return {
+    name,
+    ...steady(rate, duration),
+    faultEnds: at + lasts,
+    service: (world) => (request) =>
+      world.now >= at && world.now < at + lasts ? request.fail(latency) : request.succeed(latency)
+  }
+}
+
+/** Every request fails for 300 ms. Default traffic: 1,000 calls a second, until 10 s after the fault. */
+export const blip = (options?: Traffic & Fault): Scenario => downtime("blip", 300, options)
+
+/** Every request fails for 60 s. Default traffic: 1,000 calls a second, until 10 s after the fault. */
+export const outage = (options?: Traffic & Fault): Scenario => downtime("outage", 60_000, options)
+
+const SLOT = 100
+
+/** `clients` (1,000) all call at once. The service admits `capacity` (1,000) a second, counted over each 100 ms. */
+export const thunderingHerd = (
+  options?: Pick<Traffic, "latency"> & {
+    readonly clients?: number | undefined
+    readonly capacity?: number | undefined
+  }
+): Scenario => {
+  const given = Field.readOptions(options, {
+    clients: whole(1_000_000),
+    capacity: positive,
+    latency: Field.finiteDuration
+  })
+  const { clients = 1000, capacity = 1000, latency = 10 } = given
+  return {
+    name: "thundering herd",
+    calls: clients,
+    startOf: () => 0,
+    faultEnds: 0,
+    service: (world) => {
+      let slot = 0
+      let admitted = 0
+      return (request) => {
+        const current = Math.floor(world.now / SLOT)
+        if (current > slot) [slot, admitted] = [current, 0]
+        if (admitted++ < (capacity * SLOT) / 1000) request.succeed(latency)
+        else request.fail(latency)
+      }
+    }
+  }
+}
+
+/**
+ * A server that handles `capacity` (1,000) requests a second from a queue of `queue` (3,000) stalls for 5 s.
+ * Callers give up on a request after `timeout` (1 s), but the server still does its work.
+ * Default traffic: 700 calls a second for 60 s.
+ */
+export const overload = (
+  options?: Traffic &
+    Fault & {
+      readonly capacity?: number | undefined
+      readonly queue?: number | undefined
+      readonly timeout?: Duration.Input | undefined
+    }
+): Scenario => {
+  const given = Field.readOptions(options, {
+    ...faultFields,
+    capacity: positive,
+    queue: Field.count,
+    timeout: Field.finiteDuration
+  })
+  const { rate = 700, duration = 60_000, latency = 10, at = 10_000, lasts = 5000 } = given
+  const { capacity = 1000, queue = 3000, timeout = 1000 } = given
+  // The server's own time stands still while it is stalled.
+  const toWorking = (time: number): number => time - Math.min(lasts, Math.max(0, time - at))
+  const fromWorking = (time: number): number => (time > at ? time + lasts : time)
+  return {
+    name: "overload",
+    ...steady(rate, duration),
+    faultEnds: at + lasts,
+    service: (world) => {
+      let freeAt = 0
+      return (request) => {
+        const now = toWorking(world.now)
+        if (((freeAt - now) * capacity) / 1000 >= queue) return request.fail(latency)
+        freeAt = Math.max(freeAt, now) + 1000 / capacity
+        const answeredIn = fromWorking(freeAt) - world.now + latency
+        return answeredIn <= timeout ? request.succeed(answeredIn) : request.fail(timeout)
+      }
+    }
+  }
+}
+
+/**
+ * The model of "Exponential Backoff And Jitter" on the AWS Architecture Blog: `clients` (100, at most 2,000)
+ * each read one versioned row and write it back, until their write is not in conflict. A request is one write.
+ */
+export const contention = (options?: { readonly clients?: number | undefined }): Scenario => ({
+  name: "write contention",
+  calls: Field.readOptions(options, { clients: whole(2000) }).clients ?? 100,
+  startOf: () => 0,
+  service: (world) => {
+    // |Normal(10, 2)|, by the Box–Muller transform.
+    const hop = (): number =>
+      Math.abs(10 + 2 * Math.sqrt(-2 * Math.log(1 - world.random())) * Math.cos(2 * Math.PI * world.random()))
+    let version = 0
+    return (request) =>
+      world.after(hop(), () => {
+        const read = version
+        world.after(hop() + hop(), () => {
+          if (read !== version) return request.fail(hop())
+          version++
+          request.succeed(hop())
+        })
+      })
+  }
+})

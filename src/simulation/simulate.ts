@@ -1,0 +1,51 @@
+import { isObject } from "effect/Predicate"
+import { invalid } from "../errors/invalid-policy.ts"
+import * as Field from "../policy/fields.ts"
+import { planOf } from "../run/plan.ts"
+import { rehearsalFields, type Simulated } from "./rehearsal.ts"
+import { HORIZON, MAX_CALLS, type Scenario } from "./scenario.ts"
+import { Stage } from "./stage.ts"
+import type { Simulation } from "./tally.ts"
+
+const simulateFields = {
+  policy: Field.checked("a Policy, a Schedule or options", isObject),
+  scenario: Field.checked<Scenario>(
+    "a scenario, such as scenarios.outage()",
+    (value) => isObject(value) && typeof value.service === "function" && typeof value.startOf === "function"
+  ),
+  seed: Field.checked<number | string>(
+    "a number or a string",
+    (value) => typeof value === "string" || Number.isFinite(value)
+  ),
+  label: Field.text
+}
+
+const checkSize = ({ calls, startOf }: Scenario): void => {
+  if (!Number.isInteger(calls) || calls < 1 || calls > MAX_CALLS) {
+    throw invalid("scenario.calls", calls, `must be a whole number from 1 to ${MAX_CALLS}`)
+  }
+  const lastStart = startOf(calls - 1)
+  if (!(lastStart < HORIZON))
+    throw invalid("scenario.startOf", lastStart, `must be under a day, ${HORIZON} ms`)
+}
+
+/**
+ * Runs a policy against a scenario on virtual time. The same `seed` (default 1) gives the same result.
+ * A budget is replaced by an empty one with the same rule. Throws `InvalidPolicy`.
+ *
+ * @example
+ * simulate({ policy: { budget: Budget.make() }, scenario: scenarios.outage() }).requestsPerCall
+ */
+export const simulate = <E = unknown>(options: {
+  readonly policy: Simulated<E>
+  readonly scenario: Scenario
+  readonly seed?: number | string | undefined
+  /** Names the result in a chart. Default: the policy's `name`. */
+  readonly label?: string | undefined
+}): Simulation => {
+  const { policy, scenario, seed = 1, label } = Field.readOptions(options, simulateFields)
+  if (!scenario) throw invalid("scenario", scenario, simulateFields.scenario.advice)
+  checkSize(scenario)
+  const plan = planOf(policy, rehearsalFields)
+  return new Stage(plan, scenario, seed).play().report(label ?? plan.name ?? "policy", scenario)
+}

@@ -1,0 +1,158 @@
+// One run of a scenario. Callers and answers are their own agenda entries: with closures in their place,
+// a run spends most of its time collecting garbage.
+import { AttemptTimeout } from "../errors/failures.ts"
+import { invalid } from "../errors/invalid-policy.ts"
+import type { Budget } from "../policy/budget.ts"
+import type { Call } from "../run/call.ts"
+import type { Plan } from "../run/plan.ts"
+import { Agenda, type Entry } from "./agenda.ts"
+import { Rehearsal, seeded } from "./rehearsal.ts"
+import { HORIZON, type Scenario, type SimulatedRequest } from "./scenario.ts"
+import { Tally } from "./tally.ts"
+
+const SUCCESS = Symbol()
+const EXPIRY = Symbol()
+
+export class Stage {
+  readonly agenda = new Agenda()
+  readonly tally: Tally
+  readonly rehearsal: Rehearsal
+  readonly serve: (request: SimulatedRequest) => void
+  readonly deadline: number
+  readonly timedOut: AttemptTimeout
+  readonly failure = new Error("A simulated failure")
+  readonly #scenario: Scenario
+
+  constructor(plan: Plan, scenario: Scenario, seed: number | string) {
+    const { agenda } = this
+    const blanks = new Map<Budget, Budget>()
+    const blankOf = (budget: Budget): Budget =>
+      blanks.get(budget) ?? blanks.set(budget, budget.blank()).get(budget)!
+    this.#scenario = scenario
+    this.tally = new Tally(scenario.calls)
+    this.deadline = plan.deadline
+    this.timedOut = new AttemptTimeout({ attempt: 0, timeout: plan.given.attemptTimeout ?? Infinity })
+    this.rehearsal = new Rehearsal(
+      plan,
+      () => agenda.now,
+      seeded(`policy ${seed}`),
+      ({ budget }) => ({ budget: budget && blankOf(budget) })
+    )
+    this.serve = scenario.service({
+      get now() {
+        return agenda.now
+      },
+      random: seeded(`world ${seed}`),
+      after: (delay, run) => agenda.add({ time: this.timeAfter("world.after", delay), run })
+    })
+  }
+
+  play(): Tally {
+    this.admit(0)
+    this.agenda.run(HORIZON)
+    return this.tally
+  }
+
+  /** Each caller admits the next as it starts, so the agenda holds only what is under way. */
+  admit(index: number): void {
+    if (index === this.#scenario.calls) return
+    const start = this.#scenario.startOf(index)
+    if (!(start >= this.agenda.now))
+      throw invalid("scenario.startOf", start, "must be from 0, and never go back")
+    this.agenda.add(new Caller(this, index, start))
+  }
+
+  timeAfter(what: string, delay: number): number {
+    if (typeof delay === "number" && delay >= 0) return this.agenda.now + delay
+    throw invalid(what, delay, "must be a number of milliseconds from 0")
+  }
+}
+
+class Caller implements Entry {
+  readonly stage: Stage
+  readonly index: number
+  readonly start: number
+  /** When its current attempt starts. */
+  time: number
+  /** The attempt whose answer it is waiting for, or 0. */
+  awaited = 0
+  #call: Call | undefined
+
+  constructor(stage: Stage, index: number, start: number) {
+    this.stage = stage
+    this.index = index
+    this.start = this.time = start
+  }
+
+  run(): void {
+    const { stage } = this
+    if (!this.#call) stage.admit(this.index + 1)
+    this.#call ??= stage.rehearsal.begin()
+    const attempt = (this.awaited = this.#call.attempts + 1)
+    stage.tally.request(this.time, attempt)
+    stage.serve(new Request(this, attempt))
+
+    const timeout = this.time + stage.timedOut.timeout
+    const deadline = this.start + stage.deadline
+    if (timeout < deadline) stage.agenda.add(new Answer(this, attempt, timeout, stage.timedOut))
+    else if (deadline < Infinity) stage.agenda.add(new Answer(this, attempt, deadline, EXPIRY))
+  }
+
+  hear(outcome: unknown, now: number): void {
+    const { agenda, rehearsal, tally } = this.stage
+    this.awaited = 0
+    tally.answer(now, outcome === SUCCESS)
+    if (outcome === SUCCESS) return tally.end(this.start, now, undefined)
+    if (outcome === EXPIRY) this.#call!.revoke()
+    const next =
+      outcome === EXPIRY
+        ? "deadline"
+        : rehearsal.judge(this.#call!, outcome, now - this.start, now - this.time)
+    if (typeof next === "string") return tally.end(this.start, now, next)
+    this.time = now + next
+    agenda.add(this)
+  }
+}
+
+class Answer implements Entry {
+  readonly caller: Caller
+  readonly attempt: number
+  readonly time: number
+  readonly outcome: unknown
+
+  constructor(caller: Caller, attempt: number, time: number, outcome: unknown) {
+    this.caller = caller
+    this.attempt = attempt
+    this.time = time
+    this.outcome = outcome
+  }
+
+  run(): void {
+    if (this.caller.awaited === this.attempt) this.caller.hear(this.outcome, this.time)
+  }
+}
+
+class Request implements SimulatedRequest {
+  readonly call: number
+  readonly attempt: number
+  readonly #caller: Caller
+
+  constructor(caller: Caller, attempt: number) {
+    this.call = caller.index
+    this.attempt = attempt
+    this.#caller = caller
+  }
+
+  succeed(latency = 0): void {
+    this.#answer(latency, SUCCESS)
+  }
+
+  fail(latency = 0, error: unknown = this.#caller.stage.failure): void {
+    this.#answer(latency, error)
+  }
+
+  #answer(latency: number, outcome: unknown): void {
+    const { stage } = this.#caller
+    stage.agenda.add(new Answer(this.#caller, this.attempt, stage.timeAfter("latency", latency), outcome))
+  }
+}

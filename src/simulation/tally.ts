@@ -1,0 +1,128 @@
+import type { Reason } from "../policy/options.ts"
+import type { Scenario } from "./scenario.ts"
+
+/** What happened in one second: calls and requests that started, and calls that ended. */
+export interface Second {
+  readonly second: number
+  readonly calls: number
+  readonly requests: number
+  readonly successes: number
+  readonly failures: number
+}
+
+/** The result of `simulate`. Times are milliseconds. */
+export interface Simulation {
+  readonly label: string
+  readonly scenario: string
+  readonly calls: number
+  readonly requests: number
+  readonly successRate: number
+  readonly requestsPerCall: number
+  /** From a call's start to its end, either way. */
+  readonly latency: { readonly p50: number; readonly p90: number; readonly p99: number; readonly max: number }
+  /**
+   * From the fault's end to the last failed request in a second in which over 5% failed. Infinity if that
+   * lasts as long as the traffic does, and `undefined` if the scenario has no fault.
+   */
+  readonly timeToRecover: number | undefined
+  /** When the last call ended. */
+  readonly duration: number
+  /** How many calls gave up, for each reason. */
+  readonly reasons: { readonly [R in Reason]?: number }
+  /** Calls that were still going after a day, or were never answered. They count as failed. */
+  readonly unfinished: number
+  readonly series: ReadonlyArray<Second>
+}
+
+const UNHEALTHY = 0.05
+
+type Slot = Record<keyof Second | "answers" | "errors" | "lastError", number>
+
+export class Tally {
+  requests = 0
+  readonly #slots: Array<Slot> = []
+  readonly #latencies: Float64Array
+  readonly #reasons: { [R in Reason]?: number } = {}
+  #ended = 0
+  #successes = 0
+  #lastEnd = 0
+
+  constructor(calls: number) {
+    this.#latencies = new Float64Array(calls)
+  }
+
+  request(now: number, attempt: number): void {
+    const slot = this.#at(now)
+    // This stops a policy that would retry for ever without letting time pass.
+    const limit = 2_000_000 + 30 * this.#latencies.length
+    if (++this.requests > limit) {
+      throw new RangeError(
+        `The simulation passed its limit of ${limit} requests. Give the policy a limit or longer waits.`
+      )
+    }
+    slot.requests++
+    if (attempt === 1) slot.calls++
+  }
+
+  answer(now: number, ok: boolean): void {
+    const slot = this.#at(now)
+    slot.answers++
+    if (ok) return
+    slot.errors++
+    slot.lastError = now
+  }
+
+  end(start: number, now: number, reason: Reason | undefined): void {
+    this.#latencies[this.#ended++] = now - start
+    this.#lastEnd = now
+    this.#at(now)[reason ? "failures" : "successes"]++
+    if (reason) this.#reasons[reason] = (this.#reasons[reason] ?? 0) + 1
+    else this.#successes++
+  }
+
+  report(label: string, scenario: Scenario): Simulation {
+    const { calls } = scenario
+    const sorted = this.#latencies.subarray(0, this.#ended).sort()
+    const percentile = (share: number): number => sorted[Math.ceil(share * sorted.length) - 1] ?? Infinity
+    return {
+      label,
+      scenario: scenario.name,
+      calls,
+      requests: this.requests,
+      successRate: this.#successes / calls,
+      requestsPerCall: this.requests / calls,
+      latency: { p50: percentile(0.5), p90: percentile(0.9), p99: percentile(0.99), max: percentile(1) },
+      timeToRecover: this.#timeToRecover(scenario),
+      duration: this.#lastEnd,
+      reasons: this.#reasons,
+      unfinished: calls - this.#ended,
+      series: this.#slots.map(({ answers: _, errors, lastError, ...second }) => second)
+    }
+  }
+
+  #timeToRecover({ faultEnds, calls, startOf }: Scenario): number | undefined {
+    if (faultEnds === undefined) return undefined
+    const lastTrouble =
+      this.#slots.findLast(({ errors, answers }) => errors > UNHEALTHY * answers)?.lastError ?? 0
+    const lastStart = startOf(calls - 1)
+    return lastStart > 0 && lastTrouble >= lastStart ? Infinity : Math.max(0, lastTrouble - faultEnds)
+  }
+
+  #at(now: number): Slot {
+    const slots = this.#slots
+    const index = Math.floor(now / 1000)
+    while (slots.length <= index) {
+      slots.push({
+        second: slots.length,
+        calls: 0,
+        requests: 0,
+        successes: 0,
+        failures: 0,
+        answers: 0,
+        errors: 0,
+        lastError: 0
+      })
+    }
+    return slots[index]!
+  }
+}
