@@ -1,0 +1,130 @@
+import * as Equal from "effect/Equal"
+import { isObject } from "effect/Predicate"
+import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
+import { budgetRule, LocalBudget } from "../policy/budget.ts"
+import type { Values } from "../policy/fields.ts"
+import { adviceForForeignName, OUR_NAMES } from "../policy/options.ts"
+import { type Policy, toPolicy } from "../policy/policy.ts"
+import { type Given, settingsOf, settle } from "../policy/settings.ts"
+import { retryFields } from "../run/plan.ts"
+import { PRESETS, SETTING_NAMES, type SettingName, settingNamed, SETTINGS } from "./settings.ts"
+import { clean, fold, nearest } from "./spelling.ts"
+
+/** One value as it was found. `label` is how its source spells the key, and `key` is that less any prefix. */
+export interface Entry {
+  readonly label: string
+  readonly key: string
+  readonly value: unknown
+}
+
+const adviceForUnknown = (key: string): string => {
+  const spelled = (names: object): string | undefined =>
+    Object.keys(names).find((name) => fold(name) === fold(key))
+  if (spelled(retryFields)) return "is not a setting; pass it in code, as in retry(op, { policy, … })"
+  const guess = nearest(key, SETTING_NAMES)
+  return (
+    adviceForForeignName(spelled(OUR_NAMES) ?? "") ??
+    (guess
+      ? `is not a setting; did you mean ${guess}?`
+      : `is not a setting; the settings are ${SETTING_NAMES.join(", ")}`)
+  )
+}
+
+/** Not a Map, a Promise or the like, whose entries would be missed without a word. */
+const isPlain = (value: unknown): value is Record<string, unknown> =>
+  isObject(value) && Object.prototype.toString.call(value) === "[object Object]"
+
+const parseJson = (text: string): unknown => {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return text
+  }
+}
+
+/** Cleans text, drops what is empty, and opens `jitter` and `budget` into their fields. */
+const flatten = (entry: Entry): Array<Entry> => {
+  const name = settingNamed(entry.key)
+  const isGroup = name === "jitter" || name === "budget"
+  const text = typeof entry.value === "string" ? clean(entry.value) : entry.value
+  const value = isGroup && typeof text === "string" && text.startsWith("{") ? parseJson(text) : text
+  if (name && (value === undefined || value === null || value === "")) return []
+  if (!isGroup || !isPlain(value)) return [{ ...entry, value }]
+  const fields = Object.entries(value).flatMap(([key, value]) =>
+    flatten({ label: `${entry.label}.${key}`, key: `${name}.${key}`, value })
+  )
+  return name === "budget"
+    ? [{ ...entry, value: true }, ...fields]
+    : fields.length > 0
+      ? fields
+      : [{ ...entry, value }]
+}
+
+class Reading {
+  readonly problems: Array<Problem> = []
+  readonly values: Values<typeof SETTINGS> = {}
+  readonly #found = new Map<SettingName, Entry>()
+
+  add(entry: Entry): void {
+    const name = settingNamed(entry.key)
+    if (!name) return this.#refuse(entry, adviceForUnknown(entry.key))
+    const value = SETTINGS[name].read(entry.value)
+    const earlier = this.#found.get(name)
+    this.#found.set(name, entry)
+    if (value === undefined) return this.#refuse(entry, SETTINGS[name].advice)
+    if (name in this.values && !Equal.equals(this.values[name], value))
+      this.#refuse(entry, `contradicts ${earlier!.label}`)
+    Object.assign(this.values, { [name]: value })
+  }
+
+  /** The options that the settings stand for, over those of their preset. */
+  options(): Given {
+    const { preset, budget, "jitter.min": min, "jitter.max": max, ...rest } = this.values
+    const fields = Object.entries(rest)
+    const rule = Object.fromEntries(
+      fields.flatMap(([name, value]) => (name.startsWith("budget.") ? [[name.slice(7), value]] : []))
+    )
+    const given: Given = {
+      ...(preset && settingsOf(PRESETS[preset])!.given),
+      ...Object.fromEntries(fields.filter(([name]) => !name.includes("."))),
+      ...(min !== undefined && max !== undefined && { jitter: { min, max } }),
+      ...((budget ?? Object.keys(rule).length > 0) && { budget: new LocalBudget(budgetRule(rule)) })
+    }
+
+    const [lower, upper] = [this.#found.get("jitter.min"), this.#found.get("jitter.max")]
+    if (!lower !== !upper) this.#refuse((lower ?? upper)!, "needs both a min and a max")
+    else if (lower && "jitter" in rest) this.#refuse(lower, `contradicts ${this.#found.get("jitter")!.label}`)
+    else if (min! > max!) this.#refuse(lower!, `must be at most ${upper!.label}`)
+    if (given.maxDelay! < given.delay!) {
+      const cap = this.#found.get("maxDelay")
+      if (cap) this.#refuse(cap, `must be at least the delay, ${given.delay} ms`)
+      else
+        this.#refuse(this.#found.get("delay")!, `must be at most the preset's maxDelay, ${given.maxDelay} ms`)
+    }
+    return given
+  }
+
+  #refuse({ label, value }: Entry, advice: string): void {
+    this.problems.push({ field: label, value, advice })
+  }
+}
+
+export const policyFromEntries = (entries: ReadonlyArray<Entry>): Policy => {
+  const reading = new Reading()
+  for (const entry of entries.flatMap(flatten)) reading.add(entry)
+  const given = reading.options()
+  if (reading.problems.length > 0) throw new InvalidPolicy({ problems: reading.problems })
+  return toPolicy(settle(given))
+}
+
+/**
+ * A Policy from settings as people write them in JSON or YAML. Throws `InvalidPolicy`, naming every bad field.
+ *
+ * @example
+ * decodePolicy({ preset: "standard", max_delay: "1m 30s" })
+ */
+export const decodePolicy = (settings: unknown): Policy => {
+  if (!isPlain(settings))
+    throw invalid("settings", settings, "must be a plain object, such as JSON.parse gives")
+  return policyFromEntries(Object.entries(settings).map(([key, value]) => ({ label: key, key, value })))
+}

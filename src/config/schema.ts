@@ -1,0 +1,85 @@
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import * as SchemaGetter from "effect/SchemaGetter"
+import * as SchemaIssue from "effect/SchemaIssue"
+import { InvalidPolicy } from "../errors/invalid-policy.ts"
+import { BACKOFF_KINDS } from "../policy/options.ts"
+import type { Policy } from "../policy/policy.ts"
+import { settingsOf } from "../policy/settings.ts"
+import { decodePolicy } from "./decode.ts"
+import { encodePolicy } from "./encode.ts"
+import { JITTER_KINDS, PRESETS } from "./settings.ts"
+
+export const orIssue = <A>(convert: () => A): Effect.Effect<A, SchemaIssue.Issue> =>
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(convert())
+    } catch (error) {
+      if (error instanceof InvalidPolicy)
+        return Effect.fail(new SchemaIssue.InvalidValue({ message: error.message }))
+      throw error
+    }
+  })
+
+const amount = { type: "number", minimum: 0 }
+const duration = (description: string) => ({
+  description: `${description} Milliseconds, or text such as "250ms", "1m 30s" or "PT2S".`,
+  anyOf: [amount, { type: "string" }]
+})
+const group = (properties: object, required?: Array<string>) => ({
+  type: "object",
+  properties,
+  ...(required && { required }),
+  additionalProperties: false
+})
+
+// For editors, so it offers one spelling of each key. Decoding takes the others too.
+const jsonSchema = () =>
+  group({
+    preset: { description: "The policy that the other fields override.", enum: Object.keys(PRESETS) },
+    attempts: {
+      description: "Calls in all, the first included.",
+      anyOf: [{ type: "integer", minimum: 1 }, { const: "Infinity" }]
+    },
+    backoff: {
+      anyOf: [{ enum: BACKOFF_KINDS }, { type: "array", minItems: 1, items: duration("One wait.") }]
+    },
+    delay: duration("The first wait."),
+    factor: { type: "number", minimum: 1 },
+    maxDelay: duration("The longest backoff wait."),
+    jitter: { anyOf: [{ enum: JITTER_KINDS }, group({ min: amount, max: amount }, ["min", "max"])] },
+    deadline: duration("Total time."),
+    maxRetryAfter: duration("The longest hint that is obeyed."),
+    resetAfter: duration("An attempt this long restarts the count."),
+    budget: {
+      anyOf: [
+        { type: "boolean" },
+        group({
+          ratio: amount,
+          reserve: amount,
+          window: duration("The sliding window."),
+          fundedBy: { enum: ["successes", "calls"] }
+        })
+      ]
+    },
+    name: { type: "string", minLength: 1 }
+  })
+
+const Settings = Schema.Record(Schema.String, Schema.Unknown).check(
+  Schema.makeFilter(() => true, { toJsonSchema: jsonSchema })
+)
+
+const isPolicy = (value: unknown): value is Policy => settingsOf(value) !== undefined
+
+/**
+ * Decodes settings to a Policy, as `decodePolicy` does, and encodes a Policy that holds no code to JSON.
+ *
+ * @example
+ * const AppConfig = Schema.Struct({ port: Schema.Int, retry: PolicySchema })
+ */
+export const PolicySchema: Schema.Codec<Policy, { readonly [key: string]: unknown }> = Settings.pipe(
+  Schema.decodeTo(Schema.declare(isPolicy, { expected: "a Policy" }), {
+    decode: SchemaGetter.transformEffect((settings) => orIssue(() => decodePolicy(settings))),
+    encode: SchemaGetter.transformEffect((policy) => orIssue(() => encodePolicy(settingsOf(policy)!)))
+  })
+)
