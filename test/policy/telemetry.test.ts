@@ -1,0 +1,162 @@
+import { expect, it } from "@effect/vitest"
+import { Effect, Layer, Logger, Metric, Stream, Tracer } from "effect"
+import { permanent, policies, retry, retryP, Try } from "effect-retry"
+import { withRetry } from "effect-retry/http"
+import { retry as retryPromise } from "effect-retry/promise"
+import { resume } from "effect-retry/stream"
+import { instant } from "effect-retry/testing"
+import { FetchHttpClient, HttpClient } from "effect/http"
+import { Otlp, PrometheusMetrics } from "effect/observability"
+import { vi } from "vitest"
+import { kindOf } from "../../src/policy/telemetry.ts"
+import { answer, drop, serve } from "../support/servers.ts"
+
+const secret = new RangeError("GET https://me:s3cret@api.test/?token=s3cret")
+const named = { name: "pay", attempts: 3, jitter: "none" }
+
+/** What an effect logs, counts and traces. */
+const observe = (effect) =>
+  Effect.gen(function* () {
+    const [logs, spans] = [[], []]
+    const tracer = Tracer.make({ span: (options) => spans[spans.push(new Tracer.NativeSpan(options)) - 1] })
+    const logger = Logger.layer([Logger.make(({ logLevel, message }) => logs.push(`${logLevel} ${message}`))])
+    yield* instant(effect).pipe(Effect.withTracer(tracer), Effect.provide(logger))
+    return { logs, spans, metrics: yield* PrometheusMetrics.format() }
+  }).pipe(Effect.provideService(Metric.MetricRegistry, new Map()))
+
+it.effect.each([
+  ["retry", retry(Effect.fail(secret), named)],
+  ["retryP", retryP(() => Promise.reject(secret), named)],
+  ["Effect.retry", Effect.retry(Effect.fail(secret), policies.make(named))]
+])("counts and logs a named policy under %s", ([_, call]) =>
+  Effect.gen(function* () {
+    const { logs, metrics } = yield* observe(call)
+    expect(logs).toEqual([
+      "Warn pay: attempt 1 failed (RangeError), retrying in 200 ms",
+      "Warn pay: attempt 2 failed (RangeError), retrying in 400 ms"
+    ])
+    expect(metrics.split("\n")).toEqual(
+      expect.arrayContaining([
+        "# TYPE retry_retries_total counter",
+        `retry_retries_total{policy="pay"} 2`,
+        `retry_give_ups_total{policy="pay",reason="attempts"} 1`,
+        `retry_wait_milliseconds_bucket{policy="pay",le="100"} 0`,
+        `retry_wait_milliseconds_bucket{policy="pay",le="250"} 1`,
+        `retry_wait_milliseconds_sum{policy="pay"} 600`
+      ])
+    )
+    expect(metrics.match(/le="\+Inf"/g)).toHaveLength(1)
+  })
+)
+
+it.effect("gives each attempt a span, under the caller's and above the operation's", () =>
+  Effect.gen(function* () {
+    const steps = [Effect.fail(secret), Effect.never, Effect.never, Effect.withSpan(Effect.void, "inner")]
+    const call = retry(({ attempt }) => steps[attempt - 1], { ...named, attempts: 4, attemptTimeout: 50 })
+    const { spans } = yield* observe(Effect.withSpan(call, "outer"))
+    expect(
+      spans.map((span) => [
+        span.name,
+        span.parent.value?.name,
+        span.status.exit._tag,
+        ...span.attributes.values()
+      ])
+    ).toEqual([
+      ["outer", undefined, "Success"],
+      ["pay attempt", "outer", "Failure", "pay", 1, "RangeError"],
+      ["pay attempt", "outer", "Failure", "pay", 2, "AttemptTimeout"],
+      ["pay attempt", "outer", "Failure", "pay", 3, "AttemptTimeout"],
+      ["pay attempt", "outer", "Success", "pay", 4],
+      ["inner", "pay attempt", "Success"]
+    ])
+  })
+)
+
+it.effect.each([
+  [retry(Effect.fail(permanent(secret)), named), ["RangeError"]],
+  [retry(Effect.never, { ...named, deadline: 5 }), ["DeadlineExceeded"]],
+  [
+    retry(({ attempt }) => (attempt === 1 ? Effect.never : Effect.void), { ...named, hedge: { after: 5 } }),
+    [undefined, undefined]
+  ],
+  [Try.retry(Effect.void, named), [undefined]],
+  [Try.poll(Effect.succeed(Try.stop()), named), [undefined]],
+  [Stream.runDrain(resume(() => Stream.make(1), named)), [undefined]]
+])("names what ended an attempt: %#", ([call, kinds]) =>
+  Effect.map(observe(call), ({ spans }) =>
+    expect(spans.map((span) => span.attributes.get("error.type"))).toEqual(kinds)
+  )
+)
+
+it.effect("gives nothing for an unnamed policy", () =>
+  Effect.gen(function* () {
+    for (const drive of [retry, Effect.retry]) {
+      expect(yield* observe(drive(Effect.fail(secret), policies.standard))).toEqual({
+        logs: [],
+        spans: [],
+        metrics: ""
+      })
+    }
+  })
+)
+
+it("shows an error's kind only if that is a plain word", () => {
+  const errors = [
+    { _tag: "Busy", name: "Error" },
+    { status: 503 },
+    { name: "a b" },
+    { name: "x".repeat(65) },
+    "s3cret",
+    undefined
+  ]
+  expect(errors.map(kindOf)).toEqual(["Busy", "503", "object", "object", "string", "undefined"])
+})
+
+it("logs and counts for plain code, with no set-up", async () => {
+  const log = vi.spyOn(console, "log").mockImplementation(() => {})
+  await retryPromise(({ attempt }) => attempt > 1 || Promise.reject(secret), { name: "plain", backoff: [1] })
+  expect(log.mock.calls.join()).toMatch(/WARN.*plain: attempt 1 failed \(RangeError\), retrying in 1 ms$/)
+  log.mockRestore()
+  expect(await Effect.runPromise(PrometheusMetrics.format())).toContain(
+    `retry_retries_total{policy="plain"} 1`
+  )
+})
+
+it("reaches an OTLP collector, with resend counts and with no secret in anything of ours", async () => {
+  const [collector, service] = [await serve(answer(200, {}, "{}")), await serve(503, drop, 200)]
+  const otlp = Otlp.layerJson({
+    baseUrl: collector.url,
+    resource: { serviceName: "test" },
+    loggerMergeWithExisting: false
+  })
+  const call = HttpClient.HttpClient.use((client) =>
+    withRetry({ name: "api", backoff: [1] })(client).get(`${service.url}/?x=s3cret`)
+  )
+  await Effect.runPromise(Effect.provide(call, Layer.provideMerge(otlp, FetchHttpClient.layer)))
+
+  const exported = (path, pick) =>
+    collector.requests.filter(({ url }) => url === path).flatMap(({ body }) => pick(JSON.parse(body)))
+  const spans = exported("/v1/traces", (body) => body.resourceSpans[0].scopeSpans[0].spans)
+  const logs = exported("/v1/logs", (body) => body.resourceLogs[0].scopeLogs[0].logRecords)
+  const metrics = exported("/v1/metrics", (body) => body.resourceMetrics[0].scopeMetrics[0].metrics)
+  const valuesOf = (spans, name) =>
+    spans.map(({ attributes }) => Object.values(attributes.find(({ key }) => key === name)?.value ?? {})[0])
+  const ours = spans.filter(({ name }) => name === "api attempt")
+
+  expect(
+    valuesOf(
+      spans.filter((span) => !ours.includes(span)),
+      "http.request.resend_count"
+    ).map((n) => n && Number(n))
+  ).toEqual([undefined, 1, 2])
+  expect(valuesOf(ours, "error.type")).toEqual(["503", "HttpClientError", undefined])
+  expect(logs.map(({ body }) => body.stringValue)).toEqual([
+    "api: attempt 1 failed (503), retrying in 1 ms",
+    "api: attempt 2 failed (HttpClientError), retrying in 1 ms"
+  ])
+  expect(metrics.map(({ name }) => name)).toEqual(
+    expect.arrayContaining(["retry_retries_total", "retry_wait_milliseconds"])
+  )
+  expect(JSON.stringify([ours, logs, metrics])).not.toContain("s3cret")
+  expect(JSON.stringify(metrics)).not.toMatch(/"explicitBounds":\[[^\]]*null/)
+})
