@@ -1,4 +1,5 @@
 import { isPermanent, permanent } from "effect-retry"
+import { explain } from "effect-retry/simulation"
 import { expect, it } from "vitest"
 import { boom, entries, fail, withEvents } from "../support/entries.ts"
 import { waitBounds } from "../support/timers.ts"
@@ -35,4 +36,13 @@ it("heeds errors that say whether they are retryable, a predicate and a hook", a
     { attempt: 1, error: { isRetryable: true } }
   ])
   expect((await withEvents(run, { retryIf: () => false }, script)).reason).toBe("retryIf")
+})
+
+it("tells the delay for attempt n without running anything", () => {
+  expect(explain({ ...base, attempts: 9, jitter: "equal" }).retries[2]).toEqual({
+    retry: 3,
+    shortest: 450,
+    mean: 675,
+    longest: 900
+  })
 })

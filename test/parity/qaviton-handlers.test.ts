@@ -1,7 +1,7 @@
 import { Result } from "effect"
 import { policies, retryable, Trap, trial, Try } from "effect-retry/promise"
 import { flaky } from "effect-retry/testing"
-import { expect, it } from "vitest"
+import { expect, it, vi } from "vitest"
 import { boom } from "../support/entries.ts"
 import { onFakeTimers, thrower, waitBounds } from "../support/timers.ts"
 
@@ -59,4 +59,17 @@ it("has Catch, with a custom handler", () => {
   const trap = Trap.make({ onError: (error) => handled.push(error) })
   for (const error of ["a", "b", "c"]) trap.run(thrower(error))
   expect([trap.count, trap.first, trap.last, handled]).toEqual([3, "a", "c", ["a", "b", "c"]])
+})
+
+it("logs a line for each failure that is retried", async () => {
+  const log = vi.spyOn(console, "log").mockImplementation(() => {})
+  await onFakeTimers(
+    retryable(
+      flaky(() => {}, { failures: 2 }),
+      { name: "sync", backoff: [5] }
+    )
+  )
+  const lines = log.mock.calls.map((args) => args.at(-1))
+  log.mockRestore()
+  expect(lines).toEqual([1, 2].map((n) => `sync: attempt ${n} failed (Error), retrying in 5 ms`))
 })

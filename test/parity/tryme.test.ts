@@ -1,5 +1,7 @@
 import { Equal, Option, Result } from "effect"
 import { poll, Try } from "effect-retry/promise"
+import { runScript } from "../support/process.ts"
+import { PRELUDE } from "../support/script.ts"
 import { expect, it } from "vitest"
 import { boom } from "../support/entries.ts"
 import { onFakeTimers, thrower } from "../support/timers.ts"
@@ -79,4 +81,9 @@ it("has Maybe in Effect's Option", () => {
     )
   ).toBe(0)
   expect([Option.isSome(some), Option.isNone(none)]).toEqual([true, true])
+})
+
+it("has to_console and fail_for_error", async () => {
+  const script = `toConsole(Try.succeed("out")); toConsole(Try.fail("err")); failForError(Try.succeed(1)); failForError(Try.fail("end"))`
+  expect(await runScript(PRELUDE + script)).toEqual({ code: 1, stdout: "out\n", stderr: "err\nend\n" })
 })

@@ -1,0 +1,6 @@
+export { failForError, toConsole } from "./node/console.ts"
+export { pushd, tempDir } from "./node/folders.ts"
+export { onInterrupt } from "./node/interrupt.ts"
+export { repo } from "./node/repo.ts"
+export { type Resource, ResourceError } from "./node/resource.ts"
+export { tarball } from "./node/tarball.ts"

@@ -1,0 +1,115 @@
+// What may be unpacked. Symbolic links are held back and made last, so no entry can be written through one.
+import { lstat, mkdir, symlink } from "node:fs/promises"
+import { join } from "node:path"
+import { ResourceError } from "./resource.ts"
+
+export interface Limits {
+  readonly strip: number
+  readonly maxBytes: number
+  readonly maxEntries: number
+}
+
+export interface ArchiveEntry {
+  path: string
+  linkpath?: string | undefined
+  mode?: number | undefined
+  readonly type: string
+  readonly size: number
+}
+
+const FOLDERS = ["Directory", "GNUDumpDir"]
+const FILES = ["File", "OldFile", "ContiguousFile", "Link", "SymbolicLink"]
+
+// Room for headers, long names and padding. Without a limit on those, endless zeros would pass for an archive.
+const OVERHEAD = { inAll: 4 * 2 ** 20, perEntry: 8192 }
+
+const unsafe = (path: string, why: string): ResourceError =>
+  new ResourceError({ kind: "unsafe", message: `The archive's entry ${JSON.stringify(path)} ${why}` })
+
+const tooLarge = (what: string): ResourceError =>
+  new ResourceError({ kind: "tooLarge", message: `The archive holds more than ${what}` })
+
+// Backslashes and drive letters count on every system, so that an archive is safe or unsafe everywhere alike.
+const isAbsolute = (path: string): boolean => /^([/\\]|[a-z]:)/i.test(path)
+const partsOf = (path: string, separator: string | RegExp = /[/\\]/): Array<string> =>
+  path.split(separator).filter((part) => part !== "" && part !== ".")
+
+export class ArchiveRules {
+  readonly #limits: Limits
+  readonly #symlinks = new Map<string, string>()
+  #entries = 0
+  #bytes = 0
+  #streamed = 0
+
+  constructor(limits: Limits) {
+    this.#limits = limits
+  }
+
+  /** Strips the entry's paths, and says whether tar is to write it. Throws a `ResourceError`. */
+  admit(entry: ArchiveEntry): boolean {
+    const { maxBytes, maxEntries } = this.#limits
+    if (++this.#entries > maxEntries) throw tooLarge(`maxEntries, ${maxEntries} entries`)
+    if ((this.#bytes += entry.size) > maxBytes) throw tooLarge(`maxBytes, ${maxBytes} bytes`)
+
+    const named = entry.path
+    const isFolder = FOLDERS.includes(entry.type)
+    if (!isFolder && !FILES.includes(entry.type))
+      throw unsafe(named, `is a ${entry.type}, which is not unpacked`)
+    const path = this.#strip(named, named)
+    if (partsOf(path).length === 0) {
+      // "._name" is macOS's note on the folder that was stripped.
+      if (isFolder || /(^|\/)\._[^/]*$/.test(named)) return false
+      throw unsafe(named, `would be lost to strip: ${this.#limits.strip}; pass a smaller strip`)
+    }
+
+    entry.path = path
+    if (entry.mode !== undefined) entry.mode &= 0o777
+    if (entry.type === "Link") entry.linkpath = this.#strip(entry.linkpath ?? "", named)
+    if (entry.type === "SymbolicLink") this.#holdSymlink(path, entry.linkpath ?? "", named)
+    return entry.type !== "SymbolicLink"
+  }
+
+  /** Counts bytes of the uncompressed archive. */
+  streamed(bytes: number): void {
+    if ((this.#streamed += bytes) > this.#bytes + OVERHEAD.inAll + OVERHEAD.perEntry * this.#entries) {
+      throw tooLarge("its entries account for")
+    }
+  }
+
+  async makeSymlinks(root: string): Promise<void> {
+    for (const [path, target] of this.#symlinks) {
+      const parts = partsOf(path, "/")
+      let place = root
+      for (const [index, part] of parts.entries()) {
+        const found = await lstat((place = join(place, part))).catch(() => undefined)
+        const isLast = index === parts.length - 1
+        if (found && (isLast || !found.isDirectory()))
+          throw unsafe(path, "is a link that clashes with another entry")
+        if (!found) await (isLast ? symlink(target, place) : mkdir(place))
+      }
+    }
+  }
+
+  #strip(path: string, named: string): string {
+    const stripped = path.split("/").slice(this.#limits.strip).join("/")
+    if (isAbsolute(stripped) || partsOf(stripped).includes(".."))
+      throw unsafe(named, "would reach outside the folder")
+    return stripped
+  }
+
+  // A ".." after a name could climb out through another link, so a target may only begin with them.
+  #holdSymlink(path: string, target: string, named: string): void {
+    const parts = partsOf(target)
+    const climbs = parts.lastIndexOf("..") + 1
+    const depth = partsOf(path, "/").length - 1
+    if (
+      target === "" ||
+      isAbsolute(target) ||
+      climbs > depth ||
+      parts.slice(0, climbs).some((part) => part !== "..")
+    ) {
+      throw unsafe(named, `links to ${JSON.stringify(target)}, which may lie outside the folder`)
+    }
+    this.#symlinks.set(path, target)
+  }
+}

@@ -1,0 +1,42 @@
+import { inspect } from "node:util"
+import * as Result from "effect/Result"
+import { invalid, show } from "../errors/invalid-policy.ts"
+import { contentOf, detailsOf, toTry } from "../try/model.ts"
+import { beginExit, exitCodeField } from "./exit.ts"
+
+interface Piped {
+  readonly _handle?: { setBlocking?(blocking: boolean): void }
+}
+
+/**
+ * Prints a Try's message, or else its content: a success to stdout, a failure to stderr.
+ *
+ * @example
+ * toConsole(Try.succeed(url, { message: "Deployed" }))
+ */
+export const toConsole = (outcome: Result.Result<unknown, unknown>): void => {
+  if (!Result.isResult(outcome)) throw new TypeError(`Pass a Try (got ${show(outcome)}).`)
+  const content = toTry(outcome, detailsOf(outcome)).message ?? contentOf(outcome)
+  const text =
+    typeof content === "string"
+      ? content
+      : inspect(content, { depth: null, maxArrayLength: null, maxStringLength: null })
+  const succeeded = outcome._tag === "Success"
+  // Node has no public switch for this. Without it, a `process.exit` that follows cuts piped output short.
+  ;((succeeded ? process.stdout : process.stderr) as Piped)._handle?.setBlocking?.(true)
+  console[succeeded ? "log" : "error"]("%s", text)
+}
+
+/**
+ * The value of a success. For a failure it prints to stderr and ends the script with `status`, by throwing:
+ * `finally` blocks and finalizers run first.
+ *
+ * @example
+ * const config = failForError(Try.run(readConfig), 2)
+ */
+export const failForError = <A>(outcome: Result.Result<A, unknown>, status: number = 1): A => {
+  if (exitCodeField.read(status) === undefined) throw invalid("status", status, exitCodeField.advice)
+  if (Result.isResult(outcome) && outcome._tag === "Success") return outcome.success
+  toConsole(outcome)
+  throw beginExit(status)
+}

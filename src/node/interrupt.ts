@@ -1,0 +1,112 @@
+import { AsyncLocalStorage } from "node:async_hooks"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import { someCause } from "../errors/causes.ts"
+import { invalid } from "../errors/invalid-policy.ts"
+import { readOptions } from "../policy/fields.ts"
+import { checkFunction } from "../run/plain.ts"
+import { onAbort } from "../run/signals.ts"
+import { beginExit, cancelExit, exitCodeField, ScriptExit } from "./exit.ts"
+
+const MODES = ["error", "suppress", "ignore"] as const
+
+type Mode = (typeof MODES)[number]
+
+type Outcome<M, A> = M extends "suppress" ? A | undefined : A
+
+/** The signal of the `onInterrupt` that plain code runs in, so that its resources close without being told. */
+export const interruptSignal: AsyncLocalStorage<AbortSignal> = new AsyncLocalStorage()
+
+const watching: Array<AbortController> = []
+
+// The latest takes it. Nobody listens while that one cleans up, so a second Ctrl-C ends the process.
+const onSigint = (): void => {
+  process.off("SIGINT", onSigint)
+  watching.at(-1)!.abort(new DOMException("Interrupted by Ctrl-C", "AbortError"))
+}
+
+const listenIfWatched = (): void => {
+  process.off("SIGINT", onSigint)
+  if (watching.length > 0) process.on("SIGINT", onSigint)
+}
+
+const watch = (): AbortController => {
+  const controller = new AbortController()
+  watching.push(controller)
+  listenIfWatched()
+  return controller
+}
+
+const unwatch = (controller: AbortController): void => {
+  watching.splice(watching.indexOf(controller), 1)
+  listenIfWatched()
+}
+
+/** An interrupt that an inner "ignore" let through. */
+const isPassedOn = (error: unknown): boolean => error instanceof ScriptExit && error.interrupted
+
+const SIGINT_STATUS = 130
+
+/**
+ * Handles Ctrl-C around an Effect, or around a function that takes a signal. The work is interrupted and
+ * cleans up. Then `"error"` exits with `code` (1), `"suppress"` gives `undefined`, and `"ignore"` lets it through.
+ *
+ * @example
+ * await onInterrupt("error")((signal) => retry(deploy, { signal }))
+ */
+export const onInterrupt = <M extends Mode>(
+  mode: M,
+  options?: { readonly code?: number | undefined }
+): {
+  <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Outcome<M, A>, E, R>
+  <A>(fn: (signal: AbortSignal) => A | PromiseLike<A>): Promise<Outcome<M, A>>
+} => {
+  if (!MODES.includes(mode)) throw invalid("mode", mode, `must be "error", "suppress" or "ignore"`)
+  const { code = 1 } = readOptions(options, { code: exitCodeField })
+
+  const conclude = (): undefined => {
+    if (mode !== "suppress") throw mode === "error" ? beginExit(code) : beginExit(SIGINT_STATUS, true)
+    cancelExit()
+  }
+
+  const aroundEffect = (
+    effect: Effect.Effect<unknown, unknown, unknown>
+  ): Effect.Effect<unknown, unknown, unknown> =>
+    Effect.acquireUseRelease(
+      Effect.sync(watch),
+      ({ signal }) => {
+        const pressed = Effect.callback<void>((resume) =>
+          Effect.sync(onAbort(signal, () => resume(Effect.void)))
+        )
+        return Effect.raceFirst(pressed, effect).pipe(
+          Effect.flatMap((value) => (signal.aborted ? Effect.sync(conclude) : Effect.succeed(value))),
+          Effect.catchCause((cause) =>
+            !signal.aborted && isPassedOn(Cause.squash(cause))
+              ? Effect.sync(conclude)
+              : Effect.failCause(cause)
+          )
+        )
+      },
+      (controller) => Effect.sync(() => unwatch(controller))
+    )
+
+  const aroundFunction = async (fn: (signal: AbortSignal) => unknown): Promise<unknown> => {
+    checkFunction(fn)
+    const controller = watch()
+    const { signal } = controller
+    try {
+      const value = await interruptSignal.run(signal, fn, signal)
+      if (!signal.aborted) return value
+    } catch (error) {
+      const isInterrupt = signal.aborted
+        ? someCause(error, (link) => link === signal.reason)
+        : isPassedOn(error)
+      if (!isInterrupt) throw error
+    } finally {
+      unwatch(controller)
+    }
+    return conclude()
+  }
+
+  return ((work: never) => (Effect.isEffect(work) ? aroundEffect(work) : aroundFunction(work))) as never
+}

@@ -1,0 +1,55 @@
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import * as Scope from "effect/Scope"
+import { messageOf } from "../errors/causes.ts"
+import { readOptions } from "../policy/fields.ts"
+import { checkFunction } from "../run/plain.ts"
+import { orDefect } from "../run/retry.ts"
+import { toPromise } from "../run/run-promise.ts"
+import { signalField } from "../run/signals.ts"
+import { interruptSignal } from "./interrupt.ts"
+
+/** A folder could not be provided. The message holds no credentials. */
+export class ResourceError extends Data.TaggedError("ResourceError")<{
+  readonly kind: "file" | "exists" | "download" | "unsafe" | "tooLarge" | "corrupt" | "missingTool" | "git"
+  readonly message: string
+  readonly cause?: unknown
+}> {}
+
+/** A scoped Effect that gives a folder's path, and cleans up on success, failure and interruption. */
+export interface Resource extends Effect.Effect<string, ResourceError, Scope.Scope> {
+  /** For plain code: holds the folder while `fn` runs. An abort cleans up at once, and fires `fn`'s signal. */
+  use<A>(
+    fn: (path: string, signal: AbortSignal) => A | PromiseLike<A>,
+    options?: { readonly signal?: AbortSignal | null | undefined }
+  ): Promise<A>
+}
+
+export const fileError = (cause: unknown): ResourceError =>
+  new ResourceError({ kind: "file", message: messageOf(cause) ?? "A file operation failed", cause })
+
+export const onDisk = <A>(work: () => Promise<A>): Effect.Effect<A, ResourceError> =>
+  Effect.tryPromise({ try: work, catch: fileError })
+
+export const resource = (build: () => Effect.Effect<string, ResourceError, Scope.Scope>): Resource => {
+  const acquire = orDefect(build)
+  // A scope of its own, so that a failure halfway leaves nothing behind, however long the caller's scope lasts.
+  const effect = Effect.flatMap(Effect.scope, (outer) => {
+    const own = Scope.forkUnsafe(outer)
+    return Effect.onExit(Scope.provide(acquire, own), (exit) =>
+      exit._tag === "Failure" ? Scope.close(own, exit) : Effect.void
+    )
+  })
+
+  const use: Resource["use"] = async (fn, options) => {
+    checkFunction(fn)
+    const signals = [readOptions(options, { signal: signalField }).signal, interruptSignal.getStore()].filter(
+      (signal) => !!signal
+    )
+    const signal = AbortSignal.any(signals)
+    const work = (path: string) =>
+      Effect.tryPromise({ try: async () => fn(path, signal), catch: (error) => error })
+    return toPromise(Effect.scoped(Effect.flatMap(effect, work)), signal)
+  }
+  return Object.assign(effect, { use })
+}

@@ -1,0 +1,124 @@
+// Streams an archive into a folder with the `tar` package, whose versions 7 and 8 are driven differently.
+import { pipeline, Readable } from "node:stream"
+import { createGunzip } from "node:zlib"
+import { messageOf, peek } from "../errors/causes.ts"
+import { type ArchiveEntry, ArchiveRules, type Limits } from "./archive-rules.ts"
+import { fileError, ResourceError } from "./resource.ts"
+
+type Chunks = AsyncIterable<Uint8Array>
+
+interface TarOptions {
+  readonly cwd: string
+  readonly filter: (path: string, entry: ArchiveEntry) => boolean
+}
+
+export type Extract = (input: Chunks, options: TarOptions) => Promise<void>
+
+interface Tar7 {
+  readonly UnpackSync: new (options: object) => {
+    write(chunk: Buffer): void
+    end(): void
+    on(event: "error", listener: (error: unknown) => void): void
+  }
+}
+
+const COMMON = { strict: true, preserveOwner: false, unlink: true }
+
+// The synchronous form, since the other cannot say when it has stopped writing.
+const withTar7 =
+  ({ UnpackSync }: Tar7): Extract =>
+  async (input, options) => {
+    const errors: Array<unknown> = []
+    const unpack = new UnpackSync({ ...COMMON, ...options })
+    unpack.on("error", (error) => errors.push(error))
+    try {
+      for await (const chunk of input) {
+        unpack.write(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length))
+        if (errors.length > 0) break
+      }
+    } finally {
+      // Also after a failure: it closes the file that was being written.
+      unpack.end()
+    }
+    if (errors.length > 0) throw errors[0]
+  }
+
+export const loadTar = async (): Promise<Extract> => {
+  const tar = await import("tar").catch((cause: unknown) => {
+    throw new ResourceError({
+      kind: "missingTool",
+      message: "tarball needs the tar package. Run: npm install tar",
+      cause
+    })
+  })
+  if (!("entries" in tar)) return withTar7(tar)
+  return (input, options) => tar.extract({ ...COMMON, ...options, input })
+}
+
+const GZIP_MAGIC = 0x1f
+
+/** We decompress, and not tar, so that the limits see every byte and the checksum is always reached. */
+async function* decompressed(source: AsyncIterator<Uint8Array>): Chunks {
+  const first = await source.next()
+  if (first.done) return
+  const whole = (async function* () {
+    yield first.value
+    yield* { [Symbol.asyncIterator]: () => source }
+  })()
+  if (first.value[0] !== GZIP_MAGIC) return yield* whole
+  yield* pipeline(Readable.from(whole, { objectMode: false }), createGunzip({ chunkSize: 1 << 18 }), () => {})
+}
+
+const BLOCK = 512
+
+const corrupt = (why: string, cause?: unknown): ResourceError =>
+  new ResourceError({
+    kind: "corrupt",
+    message: `The download is not a whole tar or tar.gz archive: ${why}`,
+    cause
+  })
+
+/** Rejects with a `ResourceError`, which is all that `body` may throw. Nothing is written after it settles. */
+export const unpack = async (
+  extract: Extract,
+  body: Chunks,
+  folder: string,
+  limits: Limits
+): Promise<void> => {
+  const rules = new ArchiveRules(limits)
+  const source = decompressed(body[Symbol.asyncIterator]())[Symbol.asyncIterator]()
+  let trailingZeros = 0
+  let ours: { readonly error: unknown } | undefined
+  const noting = (error: unknown): never => {
+    throw (ours ??= { error }).error
+  }
+
+  const next = async (): Promise<IteratorResult<Uint8Array>> => {
+    const step = await source.next()
+    if (step.done) return step
+    const zeros = step.value.length - 1 - step.value.findLastIndex((byte: number) => byte !== 0)
+    trailingZeros = zeros + (zeros === step.value.length ? trailingZeros : 0)
+    rules.streamed(step.value.length)
+    return step
+  }
+  // With no `return`, tar cannot close it: what follows the last entry is still to be checked.
+  const input = { [Symbol.asyncIterator]: () => ({ next: () => next().catch(noting) }) }
+  const filter = (_: string, entry: ArchiveEntry): boolean => {
+    try {
+      return !ours && rules.admit(entry)
+    } catch (error) {
+      return noting(error)
+    }
+  }
+
+  try {
+    await extract(input, { cwd: folder, filter })
+    while (!(await next()).done);
+    if (trailingZeros < BLOCK) throw corrupt("it has no end mark")
+    await rules.makeSymlinks(folder)
+  } catch (thrown) {
+    const error = ours ? ours.error : thrown
+    if (error instanceof ResourceError) throw error
+    throw peek(error, "syscall") ? fileError(error) : corrupt(messageOf(error) ?? "it is unreadable", error)
+  }
+}
