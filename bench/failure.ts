@@ -39,9 +39,20 @@ const heap = (calls: number) => (retrier: Retrier) => async (): Promise<number> 
   return bytes / calls
 }
 
-const time = await interleave(21, mapValues(peers(10), cpu(10_000)))
-printTable("Fails once, 10,000 at a time", "µs of CPU a call", time, "p-retry")
-check("CPU ÷ p-retry", ratio(time, OURS, "p-retry"), "at most", 1)
+// A full collection also throws away compiled code, so a burst after one pays for compiling it again.
+const cold = await interleave(21, mapValues(peers(10), cpu(10_000)))
+printTable("Fails once, 10,000 at a time, after a full collection", "µs of CPU a call", cold, "p-retry")
+check("CPU ÷ p-retry", ratio(cold, OURS, "p-retry"), "at most", 1)
+
+// Five bursts to a turn, so that each contender mostly collects its own garbage.
+const bursts = (retrier: Retrier) => async (): Promise<number> => {
+  let total = 0
+  for (let burst = 0; burst < 5; burst++) total += await cpu(10_000)(retrier)()
+  return total / 5
+}
+const warm = await interleave(11, mapValues(peers(10), bursts), () => {})
+printTable("Fails once, 10,000 at a time, burst after burst", "µs of CPU a call", warm, "p-retry")
+check("CPU ÷ p-retry", ratio(warm, OURS, "p-retry"), "at most", 1)
 
 const memory = await interleave(3, mapValues(peers(500), heap(10_000)))
 printTable("Waiting, 10,000 at a time", "bytes of heap a call", memory, "p-retry")

@@ -16,17 +16,21 @@ const summarise = (values: Array<number>): Sample => {
   return { median: at(0.5), low: at(0.25), high: at(0.75) }
 }
 
-/** The first round only warms up. Each round starts with a different contender. */
+/**
+ * The first round only warms up. Each round starts with a different contender. `before` each turn comes a
+ * full collection, unless you pass something else.
+ */
 export const interleave = async (
   rounds: number,
-  contenders: Record<string, () => number | Promise<number>>
+  contenders: Record<string, () => number | Promise<number>>,
+  before: () => void = collectGarbage
 ): Promise<Record<string, Sample>> => {
   const names = Object.keys(contenders)
   const values = names.map((): Array<number> => [])
   for (let round = 0; round <= rounds; round++) {
     for (let turn = 0; turn < names.length; turn++) {
       const index = (turn + round) % names.length
-      collectGarbage()
+      before()
       const value = await contenders[names[index]!]!()
       if (round > 0) values[index]!.push(value)
     }

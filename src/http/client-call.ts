@@ -66,7 +66,9 @@ export class ClientCall implements Outgoing<Response> {
     if (!isHttpClientError(error)) return undefined
     const { reason } = error
     const isNetwork = reason._tag === "TransportError" || reason._tag === "DecodeError"
-    return isNetwork && this.#isWellFormed() ? networkFailure(reason.cause, this.url) : undefined
+    const { method, headers, body } = this.#request
+    const rebuild = () => new Request(this.url!, { method, headers, body: body._tag === "Empty" ? null : "" })
+    return isNetwork ? networkFailure(reason.cause, this.url, rebuild) : undefined
   }
 
   /** An interrupted read is the one way to free a response that every transport honours. */
@@ -127,18 +129,6 @@ export class ClientCall implements Outgoing<Response> {
         throw new TypeError(`beforeRetry must return a request or nothing (got ${show(revised)}).`)
       })
     )
-  }
-
-  /** fetch throws the same TypeError for a request that it refuses as for one that the network lost. */
-  #isWellFormed(): boolean {
-    try {
-      const { method, headers, body } = this.#request
-      return (
-        Boolean(new Headers(headers)) && !(body._tag !== "Empty" && (method === "GET" || method === "HEAD"))
-      )
-    } catch {
-      return false
-    }
   }
 
   #resuming(response: Response): Response {

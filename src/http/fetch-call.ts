@@ -54,7 +54,7 @@ export class FetchCall implements Outgoing<Response> {
   }
 
   networkFailure(error: unknown): NetworkFailure | undefined {
-    return this.#request.isWellFormed() ? networkFailure(error, this.url) : undefined
+    return networkFailure(error, this.url, () => this.#request.withoutContent())
   }
 
   release(response: Response): void {

@@ -1,4 +1,5 @@
 // Tells a network failure from a mistake by the error's shape, since every runtime words it differently.
+import * as Result from "effect/Result"
 import { peek, someCause } from "../errors/causes.ts"
 
 /** "unsent": the server cannot have seen the request. "broken": it may have. */
@@ -55,7 +56,11 @@ const isElsewhere = (failure: unknown, url: URL): boolean => {
 }
 
 /** `undefined` for anything that would fail again: a bad URL or certificate, a redirect loop, a bug. */
-export const networkFailure = (error: unknown, url: URL | undefined): NetworkFailure | undefined => {
+export const networkFailure = (
+  error: unknown,
+  url: URL | undefined,
+  rebuild: () => Request
+): NetworkFailure | undefined => {
   if (url?.protocol !== "http:" && url?.protocol !== "https:") return undefined
 
   let coded: object | undefined
@@ -69,5 +74,7 @@ export const networkFailure = (error: unknown, url: URL | undefined): NetworkFai
   // Browsers and Deno give a bare TypeError, as the Fetch standard says. Node's undici gives every real
   // network failure a code, so one of its own without a code is something else.
   const fromUndici = /undici/.test(String(peek(peek(error, "cause"), "stack")))
-  return peek(error, "name") === "TypeError" && !fromUndici ? "broken" : undefined
+  if (peek(error, "name") !== "TypeError" || fromUndici) return undefined
+  // They throw the same TypeError for a request that they refuse, which building it again brings out.
+  return Result.isSuccess(Result.try(rebuild)) ? "broken" : undefined
 }

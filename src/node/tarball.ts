@@ -79,7 +79,10 @@ const untilStopped = (work: (signal: AbortSignal) => Promise<void>): Effect.Effe
       controller.abort()
       resume(outcome)
     })
-    return Effect.promise(async () => (controller.abort(), void (await running)))
+    return Effect.promise(async () => {
+      controller.abort()
+      await running
+    })
   })
 
 /**

@@ -45,7 +45,7 @@ export class Call extends Course<Plan> {
   /** Attempts started, hedges included. */
   attempts = 0
   lastError: unknown = undefined
-  /** The whole failure that `lastError` came from, with its annotations. */
+  /** The whole failure that `lastError` came from, with its annotations. It is let go for the wait. */
   lastCause: Cause.Cause<unknown> | undefined = undefined
   /** Why it gave up, once it has. */
   reason: Reason | undefined = undefined

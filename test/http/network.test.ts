@@ -5,7 +5,8 @@ import { networkFailure } from "../../src/http/network.ts"
 const coded = (code, fields = {}) => Object.assign(new Error(""), { code, ...fields })
 const node = (cause) => new TypeError("", { cause })
 const bun = (code, fields = {}) => Object.assign(new TypeError(""), { code, ...fields })
-const classify = (error, url = "https://api.test/") => networkFailure(error, new URL(url))
+const classify = (error, url = "https://api.test/") =>
+  networkFailure(error, new URL(url), () => new Request(url))
 
 it.each([
   "ECONNREFUSED",
@@ -30,6 +31,7 @@ it.each(
 
 it("takes the bare TypeError of Deno and browsers for a failure that may have sent something", () => {
   expect([classify(new TypeError("")), classify(node(new Error("")))]).toEqual(["broken", "broken"])
+  expect(classify(new TypeError(""), "https://me:secret@api.test/")).toBeUndefined()
 })
 
 it.each([

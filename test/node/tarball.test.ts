@@ -35,8 +35,10 @@ const unpacked = async (steps, fn = listing, options = {}) => {
 const refusal = (steps, options) => failureOf(unpacked(steps, listing, options))
 
 describe.each(["tar", "tar-7"])("with %s", (name) => {
-  beforeAll(() => void (name === "tar-7" && vi.doMock("tar", () => import("tar-7"))))
-  afterAll(() => void vi.doUnmock("tar"))
+  beforeAll(() => {
+    if (name === "tar-7") vi.doMock("tar", () => import("tar-7"))
+  })
+  afterAll(() => vi.doUnmock("tar"))
 
   it.each(["tar", "tar.gz"])("unpacks git archive's %s", async (format) => {
     const archive = git(gitRepository(), "archive", `--format=${format}`, "--prefix=app-1.0/", "HEAD")

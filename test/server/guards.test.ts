@@ -70,7 +70,7 @@ describe.each(Object.keys(guarded))("the guard on %s", (name) => {
   })
 
   it("lets no header lengthen a deadline, and frees work that outlives the request", async () => {
-    let later
+    let later: Promise<boolean>
     const url = await start(async () => {
       later = sleep(100).then(mayWait)
       const own = await retry(thrower(boom), { backoff: [10_000], deadline: 5000 }).catch(

@@ -1,0 +1,35 @@
+// Throughput against a healthy server on loopback.
+import { createFetch } from "effect-retry/fetch"
+import ky from "ky"
+import { Agent, RetryAgent } from "undici"
+import { check, interleave, mapValues, printTable, ratio } from "./measure.ts"
+import { startServer } from "./server.ts"
+
+// Many short turns, since loopback throughput drifts by more than the differences between clients.
+const [ROUNDS, CONNECTIONS, REQUESTS] = [151, 16, 30]
+
+using server = await startServer()
+const retrying = createFetch()
+const dispatcher = new RetryAgent(new Agent())
+
+const clients: Record<string, (url: string) => Promise<Response>> = {
+  fetch: (url) => fetch(url),
+  "createFetch()": (url) => retrying(url),
+  ky: (url) => ky(url),
+  "fetch with undici's RetryAgent": (url) => fetch(url, { dispatcher } as RequestInit)
+}
+
+const throughput = (get: (url: string) => Promise<Response>) => async (): Promise<number> => {
+  const start = performance.now()
+  const connection = async (): Promise<void> => {
+    for (let n = 0; n < REQUESTS; n++)
+      if ((await (await get(server.url)).text()) !== "ok") throw new Error("A wrong answer")
+  }
+  await Promise.all(Array.from({ length: CONNECTIONS }, connection))
+  return (CONNECTIONS * REQUESTS * 1000) / (performance.now() - start)
+}
+
+const samples = await interleave(ROUNDS, mapValues(clients, throughput), () => {})
+printTable(`GET on ${CONNECTIONS} connections`, "requests a second", samples, "fetch")
+check("createFetch ÷ fetch", ratio(samples, "createFetch()", "fetch"), "at least", 0.95)
+await dispatcher.close()

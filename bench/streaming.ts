@@ -1,0 +1,47 @@
+// Peak memory while a gigabyte goes through. Each job runs in a process of its own.
+import { execFileSync } from "node:child_process"
+import { readdirSync, statSync } from "node:fs"
+import { crc32 } from "node:zlib"
+import { check } from "./measure.ts"
+import { content, CUTS, GIGABYTE, startServer } from "./server.ts"
+
+const jobs: Record<string, (url: string) => Promise<void>> = {
+  async bare(url) {
+    for await (const chunk of (await fetch(`${url}/big.tar`)).body!) crc32(chunk)
+  },
+  async download(url) {
+    const { createFetch } = await import("effect-retry/fetch")
+    let [breaks, actual, expected] = [0, 0, 0]
+    const response = await createFetch({ resume: true, delay: 10, onRetry: () => breaks++ })(`${url}/file`)
+    for await (const chunk of response.body!) actual = crc32(chunk, actual)
+    for (const chunk of content(0, GIGABYTE)) expected = crc32(chunk, expected)
+    if (actual !== expected || breaks !== CUTS)
+      throw new Error(`Checksum ${actual} for ${expected}, after ${breaks} breaks`)
+  },
+  async tarball(url) {
+    const { tarball, tempDir } = await import("effect-retry/node")
+    const sizeOf = (dir: string): number =>
+      readdirSync(dir).reduce((sum, name) => sum + statSync(`${dir}/${name}`).size, 0)
+    const size = await tempDir().use((home) => tarball(`${url}/big.tar`, { dir: `${home}/out` }).use(sizeOf))
+    if (size !== GIGABYTE) throw new Error(`Unpacked ${size} bytes`)
+  }
+}
+
+const [job, url, mode] = process.argv.slice(2)
+if (job) {
+  // Chunks that have been read stay in memory until the next collection, and V8 is in no hurry.
+  if (mode === "collecting") setInterval(() => globalThis.gc!(), 50).unref()
+  await jobs[job]!(url!)
+  console.log((process.resourceUsage().maxRSS * 1024) / 1e6)
+} else {
+  console.log("\nOne gigabyte: peak resident memory of the whole process, in MB")
+  for (const mode of ["as it comes", "collecting"]) {
+    using server = await startServer()
+    const peakOf = (name: string): number =>
+      Number(execFileSync(process.execPath, ["--expose-gc", import.meta.filename, name, server.url, mode]))
+    console.log(mode === "collecting" ? " With a collection every 50 ms" : " With garbage left to V8")
+    console.log(`         bare fetch, uncut: ${peakOf("bare").toFixed(0)}`)
+    check(`a download cut ${CUTS} times, intact`, peakOf("download"), "at most", 150)
+    console.log(`         an archive, unpacked: ${peakOf("tarball").toFixed(0)}`)
+  }
+}
