@@ -14,6 +14,13 @@ type Mode = (typeof MODES)[number]
 
 type Outcome<M, A> = M extends "suppress" ? A | undefined : A
 
+type Work = Effect.Effect<unknown, unknown, unknown> | ((signal: AbortSignal) => unknown)
+
+// One signature and not two overloads, of which `pipe` would see only the last.
+type Handled<M, W> = [W] extends [Effect.Effect<infer A, infer E, infer R>]
+  ? Effect.Effect<Outcome<M, A>, E, R>
+  : Promise<Outcome<M, W extends (signal: AbortSignal) => infer A ? Awaited<A> : never>>
+
 /** The signal of the `onInterrupt` that plain code runs in, so that its resources close without being told. */
 export const interruptSignal: AsyncLocalStorage<AbortSignal> = new AsyncLocalStorage()
 
@@ -57,10 +64,7 @@ const SIGINT_STATUS = 130
 export const onInterrupt = <M extends Mode>(
   mode: M,
   options?: { readonly code?: number | undefined }
-): {
-  <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Outcome<M, A>, E, R>
-  <A>(fn: (signal: AbortSignal) => A | PromiseLike<A>): Promise<Outcome<M, A>>
-} => {
+): (<W extends Work>(work: W) => Handled<M, W>) => {
   if (!MODES.includes(mode)) throw invalid("mode", mode, `must be "error", "suppress" or "ignore"`)
   const { code = 1 } = readOptions(options, { code: exitCodeField })
 

@@ -75,7 +75,7 @@ export type InferredOptions<A, E, Keys extends OptionName, Defects, S, Retried, 
   RetryOptions<A, Failures<A, E, Keys, Defects>>,
   "policy" | "retryDefects" | "onRetry" | "onGiveUp"
 > & { readonly [K in Keys]?: unknown } & {
-  readonly policy?: (S & AnySchedule<Failures<A, E, Keys, Defects>>) | undefined
+  readonly policy?: (S & AnySchedule<NoInfer<Failures<A, E, Keys, Defects>>>) | undefined
   readonly retryDefects?: (Defects & boolean) | undefined
   readonly onRetry?: ((event: RetryEvent<Failures<A, E, Keys, Defects>>) => Retried) | undefined
   readonly onGiveUp?:

@@ -111,3 +111,8 @@ void retryPromise(() => 1, { retryIf: (e) => (typeOf(e).is<unknown>(), true) })
 void retryPromise(Promise.resolve(1))
 // @ts-expect-error Plain code has no services to give.
 void retryPromise(() => 1, logging)
+
+// A Policy for any error does not widen an operation that cannot fail.
+typeOf(retry(() => Effect.succeed(1), { policy: policies.quick, attemptTimeout: 5 })).is<
+  Effect.Effect<number, AttemptTimeout>
+>()

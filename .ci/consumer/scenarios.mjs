@@ -1,0 +1,65 @@
+// What every runtime must do against the flaky server. It uses nothing but web APIs.
+import { createFetch } from "effect-retry/fetch"
+import { permanent, retry } from "effect-retry/promise"
+
+export const run = async (base, deadUrl) => {
+  let id = 0
+  // Each call gets a script of its own: the server takes one step for each request.
+  const url = (script) => `${base}/flaky/${Math.random()}-${id++}/${script}`
+  const quick = { delay: 1, attemptTimeout: 3000 }
+  const get = async (target, signal) => {
+    const response = await fetch(target, { signal })
+    if (response.ok) return response.text()
+    throw response.status === 403 ? permanent(new Error("refused")) : new Error("busy")
+  }
+  const viaRetry = (target, options) => retry(({ signal }) => get(target, signal), { ...quick, ...options })
+  const viaFetch = async (input, init, options) =>
+    (await createFetch({ ...quick, ...options })(input, init)).text()
+  const retriesOf = async (input, init) => {
+    let retries = 0
+    await viaFetch(input, init, { onRetry: () => retries++ }).catch(() => {})
+    return retries
+  }
+  const form = new FormData()
+  form.append("a", "1")
+
+  const checks = {
+    "retry: 503, a drop, a hang": [
+      () => viaRetry(url("503/drop/hang/200"), { attemptTimeout: 700, attempts: 9 }),
+      "GET "
+    ],
+    "retry: permanent": [() => viaRetry(url("503/403/200")).catch((error) => error.message), "refused"],
+    "retry: abort": [
+      () => viaRetry(url("hang"), { signal: AbortSignal.timeout(50) }).catch((error) => error.name),
+      "TimeoutError"
+    ],
+    "retry: hedge": [() => viaRetry(url("hang/200"), { hedge: { after: 200 } }), "GET "],
+    "fetch: 503, a drop, a reset": [() => viaFetch(url("503/drop/reset/200")), "GET "],
+    "fetch: the last response": [() => viaFetch(url("500")), "failed"],
+    "fetch: a Request's body": [
+      () => viaFetch(new Request(url("503/200"), { method: "PUT", body: "whole" })),
+      "PUT whole"
+    ],
+    "fetch: a form": [
+      async () => /name="a"/.test(await viaFetch(url("503/200"), { method: "PUT", body: form })),
+      true
+    ],
+    "fetch: a POST is sent once": [() => viaFetch(url("503/200"), { method: "POST", body: "pay" }), "failed"],
+    "fetch: a POST with a key": [
+      () => viaFetch(url("503/200"), { method: "POST", body: "pay" }, { idempotencyKey: true }),
+      "POST pay"
+    ],
+    "fetch: a refused connection": [() => retriesOf(deadUrl), 3],
+    "fetch: a bad scheme": [() => retriesOf("ftp://127.0.0.1/"), 0],
+    "fetch: a body on a GET": [() => retriesOf(url("200"), { body: "x" }), 0],
+    "fetch: resume": [() => viaFetch(url("cut/range"), {}, { resume: true }), "0123456789"]
+  }
+
+  const failures = []
+  for (const [name, [call, expected]] of Object.entries(checks)) {
+    const actual = await call().catch((error) => `threw ${String(error)}`)
+    if (actual !== expected)
+      failures.push(`${name}: expected ${JSON.stringify(expected)}, got ${JSON.stringify(actual)}`)
+  }
+  return failures.length > 0 ? failures.join("\n") : `${Object.keys(checks).length} scenarios hold`
+}

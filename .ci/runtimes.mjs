@@ -1,0 +1,133 @@
+// Installs the packed package outside the checkout, and uses it from every runtime and compiler.
+// Needs `npm ci --prefix .ci/runtimes`, and chromium on the PATH.
+import assert from "node:assert/strict"
+import { execFile, spawn } from "node:child_process"
+import { once } from "node:events"
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { resolve } from "node:path"
+import { promisify } from "node:util"
+import { buildSync } from "esbuild"
+import { codeBlocks, printedBy } from "../test/docs/blocks.ts"
+import { startFlakyServer } from "./flaky-server.mjs"
+
+const home = mkdtempSync(`${tmpdir()}/effect-retry-consumer-`)
+const other = (name) => resolve(".ci/runtimes/node_modules/.bin", name)
+const versionOf = (name) =>
+  `${name}@${JSON.parse(readFileSync(`node_modules/${name}/package.json`, "utf8")).version}`
+const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1", NO_COLOR: "1" }
+const run = async (command, args, cwd = home) => {
+  const failed = (error) => assert.fail(`${error.message}\n${error.stdout}`)
+  return (
+    await promisify(execFile)(command, args, { cwd, env, timeout: 300_000 }).catch(failed)
+  ).stdout.trim()
+}
+const holds = (what, output, expected) => {
+  assert.match(output, expected, `${what}: ${output}`)
+  console.log(`ok  ${what}`)
+}
+
+const install = async () => {
+  const [{ filename }] = JSON.parse(
+    await run("npm", ["pack", "--json", "--ignore-scripts", "--pack-destination", home], ".")
+  )
+  writeFileSync(`${home}/package.json`, JSON.stringify({ type: "module", private: true }))
+  await run("npm", ["install", `./${filename}`, versionOf("effect"), versionOf("@types/node")])
+  cpSync(".ci/consumer", home, { recursive: true })
+  cpSync("test/types", `${home}/types`, { recursive: true })
+}
+
+const inChromium = async (dead) => {
+  const [script] = buildSync({
+    entryPoints: [`${home}/page.mjs`],
+    bundle: true,
+    minify: true,
+    format: "esm",
+    write: false
+  }).outputFiles
+  const { promise, resolve, reject } = Promise.withResolvers()
+  const server = await startFlakyServer((request, response, body) => {
+    if (request.url === "/result") resolve(body)
+    if (request.url === "/page.js")
+      response.writeHead(200, { "content-type": "text/javascript" }).end(script.text)
+    else
+      response
+        .writeHead(200, { "content-type": "text/html" })
+        .end(`<script type="module" src="/page.js"></script>`)
+  })
+  const flags =
+    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+  const args = [
+    ...flags.split(" "),
+    `user-data-dir=${home}/profile`,
+    ...(process.getuid?.() === 0 ? ["no-sandbox"] : [])
+  ]
+  const browser = spawn("chromium", [...args.map((flag) => `--${flag}`), `${server.url}/?dead=${dead}`], {
+    stdio: "ignore"
+  })
+  const exited = once(browser, "exit")
+  exited.then(() => reject(new Error("Chromium ended early")), reject)
+  const timer = setTimeout(() => reject(new Error("Chromium gave no result")), 120_000)
+  try {
+    return await promise
+  } finally {
+    clearTimeout(timer)
+    browser.kill()
+    await exited
+    server.close()
+  }
+}
+
+const [server, dead] = [await startFlakyServer(), await startFlakyServer()]
+dead.close()
+try {
+  await install()
+  const nodes = { "Node 20": other("node"), "Node 24": process.execPath }
+  const runtimes = {
+    "Node 20": [nodes["Node 20"]],
+    "Node 24": [process.execPath],
+    Bun: [other("bun")],
+    Deno: [other("deno"), "run", "-A"]
+  }
+  for (const [name, [command, ...args]] of Object.entries(runtimes)) {
+    holds(name, await run(command, [...args, "main.mjs", server.url, dead.url]), /^\d+ scenarios hold$/)
+  }
+  holds("Chromium", await inChromium(dead.url), /^\d+ scenarios hold$/)
+
+  for (const [name, node] of Object.entries(nodes)) {
+    holds(`${name}, by require`, await run(node, ["require.cjs"]), /^required$/)
+    for (const [index, block] of codeBlocks("README.md")
+      .filter(({ language }) => language === "js")
+      .entries()) {
+      writeFileSync(`${home}/readme.mjs`, block.code)
+      assert.deepEqual((await run(node, ["readme.mjs"])).split("\n"), printedBy(block))
+      console.log(`ok  ${name}, the README's example ${index + 1}`)
+    }
+  }
+
+  const compilers = { "TypeScript 5.9": other("tsc"), "TypeScript 7": resolve("node_modules/.bin/tsc") }
+  for (const [name, tsc] of Object.entries(compilers)) {
+    for (const [moduleResolution, module] of [
+      ["nodenext", "nodenext"],
+      ["bundler", "preserve"]
+    ]) {
+      const compilerOptions = {
+        strict: true,
+        noEmit: true,
+        allowImportingTsExtensions: true,
+        target: "esnext",
+        types: ["node"],
+        module,
+        moduleResolution
+      }
+      writeFileSync(
+        `${home}/tsconfig.json`,
+        JSON.stringify({ compilerOptions, include: ["types/*.types.ts"] })
+      )
+      holds(`${name}, ${moduleResolution}`, await run(tsc, ["-p", "."]), /^$/)
+    }
+  }
+} finally {
+  server.close()
+  rmSync(home, { recursive: true, force: true, maxRetries: 5 })
+}
