@@ -1,0 +1,45 @@
+import { existsSync, writeFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import { expect, it } from "vitest"
+import { exec, root, scratchFolder } from "../support/process.ts"
+import { codeBlocks, pages, textOf } from "./blocks.ts"
+import { needsRedis, programs, runBlock } from "./run.ts"
+
+it("type-checks every program", async () => {
+  const folder = scratchFolder()
+  for (const { name, code } of programs) writeFileSync(`${folder}/${name}.ts`, code)
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    target: "esnext",
+    module: "nodenext",
+    types: ["node"]
+  }
+  writeFileSync(`${folder}/tsconfig.json`, JSON.stringify({ compilerOptions }))
+  expect(programs.length).toBeGreaterThan(20)
+  expect(await exec("node_modules/.bin/tsc", ["-p", folder])).toMatchObject({ code: 0, stdout: "" })
+})
+
+// The tests of Redis run the others.
+it.each(programs.filter((block) => !needsRedis(block)))("runs $name", (block) => runBlock(block))
+
+it.each(pages)(
+  "has in %s only programs and commands, and names only scripts and files that exist",
+  (page) => {
+    const text = textOf(page)
+    const { scripts } = JSON.parse(textOf("package.json"))
+    const links = Array.from(text.matchAll(/\]\((?!https?:|#)([^)#]+)/g), ([, link]) =>
+      join(root, dirname(page), link)
+    )
+    expect(codeBlocks(page).filter(({ language }) => !["ts", "js", "sh"].includes(language))).toEqual([])
+    expect(
+      Array.from(text.matchAll(/npm run ([\w:]+)/g), ([, name]) => name).filter((name) => !(name in scripts))
+    ).toEqual([])
+    expect(links.filter((path) => !existsSync(path))).toEqual([])
+  }
+)
+
+it("lists every page in the README", () => {
+  expect(pages.slice(1).filter((page) => !textOf("README.md").includes(`(${page})`))).toEqual([])
+})

@@ -1,0 +1,55 @@
+// Runs a block from the docs as a program, with example.com standing for a flaky server on loopback.
+import { writeFileSync } from "node:fs"
+import { transformSync } from "esbuild"
+import { expect } from "vitest"
+import { git, gitRepository } from "../support/archives.ts"
+import { exec, root, scratchFolder } from "../support/process.ts"
+import { answer, file, serve } from "../support/servers.ts"
+import { codeBlocks, pages, printedBy } from "./blocks.ts"
+
+export const programs = pages
+  .flatMap(codeBlocks)
+  .filter(({ language }) => language === "ts" || language === "js")
+
+export const needsRedis = ({ code }) => code.includes("REDIS_URL")
+
+const redirectTo = (url) => `
+  const real = globalThis.fetch
+  const local = (url) => String(url).replace(/^https:\\/\\/(\\w+\\.)?example\\.com/, "${url}")
+  globalThis.fetch = async (input, init) => {
+    const request = new Request(input, init)
+    if (local(request.url) === request.url) throw new Error("The docs may call only example.com")
+    return real(local(request.url), request)
+  }`
+
+export const runBlock = async (block, extraEnv = {}) => {
+  const [folder, repository] = [scratchFolder(), gitRepository()]
+  const archive = file(git(repository, "archive", "--format=tgz", "--prefix=top/", "HEAD"))
+  const server = await serve(503, (req, res, n) =>
+    req.url.endsWith(".gz") ? archive(req, res, n) : answer(200, {}, `{"name":"Ada"}`)(req, res)
+  )
+  const env = {
+    ...process.env,
+    ...extraEnv,
+    NO_COLOR: "1",
+    GIT_CONFIG_COUNT: "1",
+    GIT_CONFIG_KEY_0: `url.${repository}.insteadOf`,
+    GIT_CONFIG_VALUE_0: "https://example.com/app.git"
+  }
+  writeFileSync(`${folder}/redirect.mjs`, redirectTo(server.url))
+  // Through a compiler, since Node does not run decorators.
+  writeFileSync(
+    `${folder}/block.test.mjs`,
+    transformSync(block.code, { loader: "ts", target: "es2022", format: "esm" }).code
+  )
+  writeFileSync(`${folder}/vitest.config.mjs`, "export default {}")
+
+  const isTest = /from "(@effect\/)?vitest"/.test(block.code)
+  const args = isTest
+    ? [`${root}node_modules/vitest/vitest.mjs`, "run"]
+    : ["--import", "./redirect.mjs", "block.test.mjs"]
+  const { code, stdout, stderr } = await exec(process.execPath, args, { cwd: folder, env })
+  expect({ code, stderr }).toEqual({ code: 0, stderr: "" })
+  const expected = printedBy(block)
+  if (expected.length > 0) expect(stdout.trimEnd().split("\n")).toEqual(expected)
+}

@@ -1,0 +1,7 @@
+import { it } from "vitest"
+import { needsRedis, programs, runBlock } from "../docs/run.ts"
+import { startRedis } from "../support/redis.ts"
+
+it.each(programs.filter(needsRedis))("runs $name", async (block) =>
+  runBlock(block, { REDIS_URL: (await startRedis()).url })
+)
