@@ -1,13 +1,33 @@
 import { defineConfig } from "vitest/config"
+import { BaseSequencer, type TestSpecification } from "vitest/node"
 import base from "./vitest.config.ts"
 
-// Tests that run the built package in another process cannot see a mutant, so they are left out.
+const tests = {
+  core: ["test/{policy,errors,run}/*.test.ts", "test/facade/trial.test.ts"],
+  http: ["test/http/*.test.ts"]
+}
+
+// A run ends at the first failure, and the file that killed one mutant will often kill its neighbour.
+const lastKill = new Map<string, number>()
+
+class KillersFirst extends BaseSequencer {
+  override async sort(files: Array<TestSpecification>): Promise<Array<TestSpecification>> {
+    for (const file of files) {
+      if (this.ctx.cache.getTestSpecificationResult(file)?.failed) lastKill.set(file.moduleId, Date.now())
+    }
+    return files.toSorted((a, b) => (lastKill.get(b.moduleId) ?? 0) - (lastKill.get(a.moduleId) ?? 0))
+  }
+}
+
 export default defineConfig({
   resolve: base.resolve,
   test: {
-    include: ["test/{policy,errors,run,http,server,stream,testing}/*.test.ts", "test/facade/trial.test.ts"],
-    exclude: ["test/run/endurance.test.ts"],
-    testTimeout: 10_000,
-    execArgv: ["--expose-gc"]
+    include: tests[process.env.MUTATE as keyof typeof tests],
+    // These are slow, or run the built package in another process, where they cannot see a mutant.
+    exclude: ["test/run/{endurance,load}.test.ts", "test/policy/exporters.test.ts"],
+    isolate: false,
+    testTimeout: 4000,
+    execArgv: ["--expose-gc"],
+    sequence: { sequencer: KillersFirst }
   }
 })

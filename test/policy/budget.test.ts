@@ -1,9 +1,8 @@
 import { Effect } from "effect"
-import { Budget, permanent, policies, retry } from "effect-retry"
+import { Budget, permanent } from "effect-retry"
 import * as fc from "fast-check"
 import { describe, expect, it } from "vitest"
 import { boom, entries, everyEntry, everyLoop, fail, hang, ok, withEvents } from "../support/entries.ts"
-import { requestsPerCall, startedIn, successRate, traffic } from "../support/traffic.ts"
 
 const drain = (budget, now) => {
   let paid = 0
@@ -123,35 +122,4 @@ it("is shared between stock Effect.retry and retry", async () => {
   const options = { budget: Budget.make({ reserve: 4 }), delay: 0 }
   expect((await entries["Effect.retry"](options, [fail(boom)])).starts).toHaveLength(4)
   expect((await entries.retry(options, [fail(boom)])).starts).toHaveLength(2)
-})
-
-describe.each([
-  ["Effect.retry", Effect.retry],
-  ["retry", retry]
-])("at 1,000 calls a second under %s", (_, drive) => {
-  const simulate = (seconds, isDown, budget) => {
-    const policy = policies.make({ budget })
-    const call = (request) =>
-      drive(
-        Effect.flatMap(request, (now) => (isDown(now) ? Effect.fail("down") : Effect.void)),
-        policy
-      )
-    return traffic({ perSecond: 1000, seconds, call })
-  }
-
-  it("rides out a 300 ms blip", () => {
-    const calls = simulate(13, (now) => now >= 12_000 && now < 12_300, Budget.make())
-    expect(successRate(startedIn(calls, 12_000, 12_300))).toBeGreaterThanOrEqual(0.95)
-  })
-
-  it("sends at most 1.05 requests a call in a 60 s outage, and retries again after it", () => {
-    const isDown = (now) => (now >= 12_000 && now < 72_000) || (now >= 84_000 && now < 84_300)
-    const calls = simulate(85, isDown, Budget.make())
-    expect(requestsPerCall(startedIn(calls, 12_000, 72_000))).toBeLessThanOrEqual(1.05)
-    expect(successRate(startedIn(calls, 84_000, 84_300))).toBeGreaterThanOrEqual(0.95)
-  })
-
-  it("sends 4 a call without a budget", () => {
-    expect(requestsPerCall(simulate(5, () => true, undefined))).toBe(4)
-  })
 })

@@ -1,15 +1,12 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Layer, Logger, Metric, Stream, Tracer } from "effect"
+import { Effect, Logger, Metric, Stream, Tracer } from "effect"
 import { permanent, policies, retry, retryP, Try } from "effect-retry"
-import { withRetry } from "effect-retry/http"
 import { retry as retryPromise } from "effect-retry/promise"
 import { resume } from "effect-retry/stream"
 import { instant } from "effect-retry/testing"
-import { FetchHttpClient, HttpClient } from "effect/http"
-import { Otlp, PrometheusMetrics } from "effect/observability"
+import * as PrometheusMetrics from "effect/observability/PrometheusMetrics"
 import { vi } from "vitest"
 import { kindOf } from "../../src/policy/telemetry.ts"
-import { answer, drop, serve } from "../support/servers.ts"
 
 const secret = new RangeError("GET https://me:s3cret@api.test/?token=s3cret")
 const named = { name: "pay", attempts: 3, jitter: "none" }
@@ -120,43 +117,4 @@ it("logs and counts for plain code, with no set-up", async () => {
   expect(await Effect.runPromise(PrometheusMetrics.format())).toContain(
     `retry_retries_total{policy="plain"} 1`
   )
-})
-
-it("reaches an OTLP collector, with resend counts and with no secret in anything of ours", async () => {
-  const [collector, service] = [await serve(answer(200, {}, "{}")), await serve(503, drop, 200)]
-  const otlp = Otlp.layerJson({
-    baseUrl: collector.url,
-    resource: { serviceName: "test" },
-    loggerMergeWithExisting: false
-  })
-  const call = HttpClient.HttpClient.use((client) =>
-    withRetry({ name: "api", backoff: [1] })(client).get(`${service.url}/?x=s3cret`)
-  )
-  await Effect.runPromise(Effect.provide(call, Layer.provideMerge(otlp, FetchHttpClient.layer)))
-
-  const exported = (path, pick) =>
-    collector.requests.filter(({ url }) => url === path).flatMap(({ body }) => pick(JSON.parse(body)))
-  const spans = exported("/v1/traces", (body) => body.resourceSpans[0].scopeSpans[0].spans)
-  const logs = exported("/v1/logs", (body) => body.resourceLogs[0].scopeLogs[0].logRecords)
-  const metrics = exported("/v1/metrics", (body) => body.resourceMetrics[0].scopeMetrics[0].metrics)
-  const valuesOf = (spans, name) =>
-    spans.map(({ attributes }) => Object.values(attributes.find(({ key }) => key === name)?.value ?? {})[0])
-  const ours = spans.filter(({ name }) => name === "api attempt")
-
-  expect(
-    valuesOf(
-      spans.filter((span) => !ours.includes(span)),
-      "http.request.resend_count"
-    ).map((n) => n && Number(n))
-  ).toEqual([undefined, 1, 2])
-  expect(valuesOf(ours, "error.type")).toEqual(["503", "HttpClientError", undefined])
-  expect(logs.map(({ body }) => body.stringValue)).toEqual([
-    "api: attempt 1 failed (503), retrying in 1 ms",
-    "api: attempt 2 failed (HttpClientError), retrying in 1 ms"
-  ])
-  expect(metrics.map(({ name }) => name)).toEqual(
-    expect.arrayContaining(["retry_retries_total", "retry_wait_milliseconds"])
-  )
-  expect(JSON.stringify([ours, logs, metrics])).not.toContain("s3cret")
-  expect(JSON.stringify(metrics)).not.toMatch(/"explicitBounds":\[[^\]]*null/)
 })

@@ -5,7 +5,6 @@ import { instant } from "effect-retry/testing"
 import { describe, expect, it } from "vitest"
 import { boom, everyLoop, fail, hang, ok, withEvents } from "../support/entries.ts"
 import { abortAfter, onFakeTimers, sleep } from "../support/timers.ts"
-import { requestsPerCall, startedIn, traffic } from "../support/traffic.ts"
 
 const hedge = { after: 50 }
 const options = { hedge, backoff: [1000] }
@@ -149,37 +148,5 @@ describe("Hedge.percentile", () => {
     expect(trained(0.95, [...repeat(100_000, 500), ...repeat(1500, 10)])).toBeGreaterThanOrEqual(500)
     expect(trained(0.95, [...repeat(100_000, 500), ...repeat(2500, 10)])).toBe(11)
     expect([trained(0.5, repeat(20, 0)), trained(0.5, repeat(20, 1e12)) > 3_600_000]).toEqual([1, true])
-  })
-})
-
-describe("under load", () => {
-  const p99 = (calls) =>
-    calls.map(({ start, end }) => end - start).sort((a, b) => a - b)[Math.floor(calls.length * 0.99)]
-
-  it("cuts p99 at least fivefold for under 10% more load, when 3% of calls are 100 × slower", () => {
-    const simulate = (hedge) => {
-      const call = (request, random) => {
-        const latency = () =>
-          (8 + 4 * random.nextDoubleUnsafe()) * (random.nextDoubleUnsafe() < 0.03 ? 100 : 1)
-        return retry(
-          Effect.flatMap(request, () => Effect.sleep(latency())),
-          { hedge }
-        )
-      }
-      return traffic({ perSecond: 500, seconds: 20, call })
-    }
-    const [plain, hedged] = [simulate(undefined), simulate({ after: Hedge.percentile(0.95) })]
-    expect(p99(plain) / p99(hedged)).toBeGreaterThanOrEqual(5)
-    expect(requestsPerCall(hedged)).toBeLessThan(1.1)
-  })
-
-  it("is stopped by the budget in an outage", () => {
-    const options = { hedge: { after: 20 }, attemptTimeout: 100, budget: Budget.make() }
-    const calls = traffic({
-      perSecond: 500,
-      seconds: 20,
-      call: (request) => retry(Effect.andThen(request, Effect.never), options)
-    })
-    expect(requestsPerCall(startedIn(calls, 0, 20_000))).toBeLessThan(1.05)
   })
 })

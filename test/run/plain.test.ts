@@ -4,7 +4,7 @@ import { AttemptTimeout, DeadlineExceeded, retryP, runPromise } from "effect-ret
 import { retry } from "effect-retry/promise"
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest"
 import { boom } from "../support/entries.ts"
-import { runScript, tick } from "../support/process.ts"
+import { tick } from "../support/process.ts"
 
 const ways = {
   retryP: (fn, { signal, ...options } = {}) => runPromise(retryP(fn, options), { signal }),
@@ -142,19 +142,6 @@ describe.each(Object.keys(ways))("%s", (name) => {
       "signal must be an AbortSignal, such as controller.signal"
     )
     expect(await call(() => 1, { signal: null })).toBe(1)
-  })
-
-  it("holds the process while it waits, frees it once settled, and leaves no unhandled rejection", async () => {
-    const result = await runScript(`
-      import { retryP, runPromise } from "effect-retry"
-      import { retry } from "effect-retry/promise"
-      const call = ${name === "retryP" ? "(fn, options) => runPromise(retryP(fn, options))" : "retry"}
-      const rejectsLate = () => new Promise((_, reject) => setTimeout(reject, 40, new Error("late")))
-      call(({ attempt }) => (attempt === 1 ? rejectsLate() : "first"), { attemptTimeout: 5, backoff: [100] })
-        .then(console.log)
-        .then(() => call(async () => "second", { attemptTimeout: "1 hour", deadline: "1 hour", hedge: { after: "1 hour" } }))
-        .then(console.log)`)
-    expect(result).toEqual({ code: 0, stdout: "first\nsecond\n", stderr: "" })
   })
 })
 

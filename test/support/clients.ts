@@ -60,9 +60,9 @@ const clients = {
   "withRetry on node:http": effectClient(NodeHttpClient.layerNodeHttp)
 }
 
-/** Waits are 1 ms unless the options say otherwise. */
+/** Waits are 1 ms unless the options say otherwise. For mutants of the shared rules, one client is enough. */
 export const everyClient = (title, body) =>
-  describe.each(Object.keys(clients))(`${title}, through %s`, (name) =>
+  describe.each(process.env.MUTATE ? ["createFetch"] : Object.keys(clients))(`${title}, through %s`, (name) =>
     body((options = {}) => clients[name]({ backoff: [1], ...options }), name)
   )
 
