@@ -1,5 +1,5 @@
-import * as Try from "./facade/try.ts"
-import type { Try as Outcome } from "./try/model.ts"
+import * as functions from "./facade/try.ts"
+import type { Try } from "./try/model.ts"
 
 export { isExhausted } from "./errors/exhausted.ts"
 export { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "./errors/failures.ts"
@@ -18,6 +18,9 @@ export { retryable, retrying } from "./facade/retryable.ts"
 export { trial, type TrialAttempt } from "./facade/trial.ts"
 export { Trap } from "./trap/trap.ts"
 
-/** An Effect `Result` that also carries `attempts`, `start`, `end`, `elapsed`, `message` and `reason`. */
-type Try<A, E = unknown> = Outcome<A, E>
+/** Failures as values: an Effect `Result` that also tells how it came about, and its functions. */
+const Try: typeof functions = functions
 export { Try }
+
+// TypeScript 5.9 cannot name the type through the export above when it writes a declaration.
+export type { Try as TryResult } from "./try/model.ts"

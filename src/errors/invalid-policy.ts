@@ -1,9 +1,11 @@
 import * as Data from "effect/Data"
+import { isEffect } from "effect/Effect"
 import { format } from "effect/Formatter"
 
 export interface Problem {
   readonly field: string
-  readonly value: unknown
+  /** Left out for an unknown key that holds text or an object, which may be a secret. */
+  readonly value?: unknown
   /** What is allowed instead, as the end of a sentence: "must be a function". */
   readonly advice: string
 }
@@ -12,8 +14,9 @@ const MAX_SHOWN = 80
 
 /** A value as an error message shows it. */
 export const show = (value: unknown): string => {
-  const text =
-    typeof value === "function" ? "a function" : value instanceof Promise ? "a Promise" : format(value)
+  if (value instanceof Promise) return "a Promise"
+  if (isEffect(value)) return "an Effect"
+  const text = typeof value === "function" ? "a function" : format(value).replace(/\n\s*/g, " ")
   return text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text
 }
 
@@ -23,10 +26,16 @@ export class InvalidPolicy extends Data.TaggedError("InvalidPolicy")<{
 }> {
   override get message(): string {
     return this.problems
-      .map(({ field, value, advice }) => `${field} ${advice} (got ${show(value)})`)
+      .map(
+        (problem) =>
+          `${problem.field} ${problem.advice}${"value" in problem ? ` (got ${show(problem.value)})` : ""}`
+      )
       .join("; ")
   }
 }
 
 export const invalid = (field: string, value: unknown, advice: string): InvalidPolicy =>
   new InvalidPolicy({ problems: [{ field, value, advice }] })
+
+export const unknownKey = (field: string, value: unknown, advice: string): Problem =>
+  typeof value === "number" || typeof value === "boolean" ? { field, value, advice } : { field, advice }

@@ -28,6 +28,7 @@ const isWrapper = (error: unknown): error is Permanent => peek(error, Brand) ===
 /** Whether the error, or any error along its `cause` chain, is a `Permanent`. */
 export const isPermanent = (error: unknown): boolean => someCause(error, isWrapper)
 
+/** An error type after `retry` has unwrapped any `Permanent` in it. For the types of generic wrappers. */
 export type Unwrapped<E> = E extends { readonly [Brand]: true; readonly cause: infer Inner }
   ? Unwrapped<Inner>
   : E

@@ -30,7 +30,7 @@ export function retryable(fn: unknown, policyOrOptions?: unknown): unknown {
   return retrier(policyOrOptions)(fn)
 }
 
-interface MethodDecorator {
+type MethodDecorator = {
   <F extends AsyncFunction>(method: F, context: { readonly kind: "method" }): F
   <F extends AsyncFunction>(
     target: object,

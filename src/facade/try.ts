@@ -10,7 +10,7 @@ export * from "../try/run.ts"
 export * from "../try/values.ts"
 
 /**
- * Like `retry`, but giving up resolves to a failed Try. Only an abort or a wrong argument rejects.
+ * Like `retry`, but giving up resolves to a failed Try. Only an abort, a hook's error or a wrong argument rejects.
  *
  * @example
  * const outcome = await Try.retry(load, { attempts: 3 })

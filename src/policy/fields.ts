@@ -1,7 +1,7 @@
 // Every options object in the package is read through a table of fields, so all refuse bad input alike.
 import * as Duration from "effect/Duration"
 import { isObject } from "effect/Predicate"
-import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
+import { invalid, InvalidPolicy, type Problem, unknownKey } from "../errors/invalid-policy.ts"
 
 export interface Field<A> {
   /** The value in the form that we keep, or `undefined` if it is not allowed. */
@@ -79,18 +79,21 @@ export const readOptions = <F extends Fields>(
 ): Values<F> => {
   const values: Record<string, unknown> = {}
   if (options !== undefined) {
-    if (!isObject(options) || options instanceof Promise)
-      throw invalid("options", options, "must be an object")
+    if (!isObject(options) || options instanceof Promise || "pipe" in options)
+      throw invalid("options", options, "must be an object of named options")
     let problems: Array<Problem> | undefined
     for (const key in options) {
       const value = options[key]
       const known = Object.hasOwn(fields, key) ? fields[key] : undefined
       if (known && (value === undefined || (values[key] = known.read(value)) !== undefined)) continue
-      const advice =
-        known?.advice ??
-        adviceForUnknown?.(key) ??
-        `is not an option here; the options are ${Object.keys(fields).join(", ")}`
-      ;(problems ??= []).push({ field: key, value, advice })
+      problems ??= []
+      if (known) problems.push({ field: key, value, advice: known.advice })
+      else {
+        const advice =
+          adviceForUnknown?.(key) ??
+          `is not an option here; the options are ${Object.keys(fields).join(", ")}`
+        problems.push(unknownKey(key, value, advice))
+      }
     }
     if (problems) throw new InvalidPolicy({ problems })
   }

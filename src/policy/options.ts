@@ -116,10 +116,13 @@ export const policyFields = {
   maxRetryAfter: Field.anyDuration,
   resetAfter: Field.positiveDuration,
   budget: Field.checked<Budget>(
-    "a Budget",
+    "a Budget, from Budget.make()",
     (value) => isObject(value) && typeof value.withdraw === "function"
   ),
-  name: Field.text
+  name: Field.checked<string>(
+    "one line of text",
+    (value) => typeof value === "string" && /^\P{Cc}+$/u.test(value)
+  )
 }
 
 const PLUS_ONE = "attempts, which counts the first call too"
@@ -131,10 +134,13 @@ export const OUR_NAMES: Readonly<Record<string, string>> = {
   times: PLUS_ONE,
   maxAttempts: PLUS_ONE,
   minTimeout: "delay",
+  interval: "delay",
   maxTimeout: "maxDelay",
   maxRetryTime: "deadline",
   randomize: "jitter",
   shouldRetry: "retryIf",
+  while: "retryIf",
+  schedule: "policy",
   onFailedAttempt: "onRetry",
   timeout: "attemptTimeout or deadline"
 }

@@ -51,7 +51,8 @@ const DEFAULT_CAP = 30_000
 
 export const settle = (given: Given, schedule?: ForeignSchedule): Settings => {
   const { backoff = "exponential", delay = 200, maxDelay } = given
-  if (maxDelay! < given.delay!) throw invalid("maxDelay", maxDelay, `must be at least delay, ${delay} ms`)
+  if (maxDelay! < given.delay!)
+    throw invalid("maxDelay", maxDelay, `(yours, or that of the policy) must be at least delay, ${delay} ms`)
 
   const chosen = given.jitter ?? (backoff === "exponential" ? "full" : "none")
   const jitter = typeof chosen === "object" || chosen === "decorrelated" ? chosen : SPREADS[chosen]

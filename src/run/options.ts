@@ -32,8 +32,8 @@ export interface GiveUpEvent<E = unknown> {
   readonly elapsed: number
 }
 
-/** The options of `retry`, for results of type `A` and errors of type `E`. */
-export interface RetryOptions<A = unknown, E = unknown> extends PolicyOptions<E> {
+/** The options of every entry that runs the loop. `E` is all that can reach a callback. */
+export interface LoopOptions<A = unknown, E = unknown> extends PolicyOptions<E> {
   /** A Policy whose fields the other options override, or any Schedule, to set the waits and the count. */
   readonly policy?: Schedule.Schedule<unknown, E, unknown> | undefined
   /** Interrupts one attempt with `AttemptTimeout`, which is retried. */
@@ -52,27 +52,42 @@ export interface RetryOptions<A = unknown, E = unknown> extends PolicyOptions<E>
   readonly onGiveUp?: ((event: GiveUpEvent<E>) => unknown) | undefined
 }
 
-export type OptionName = keyof RetryOptions
+type AnyFailure<A, E> = E | AttemptTimeout | ResultRejected<A> | Recovered
+
+/**
+ * Options for `retry` to keep in a variable or a parameter. Any of them may be present, so callbacks and
+ * results include all our errors. Options written in place get exact types.
+ */
+export interface RetryOptions<A = unknown, E = unknown> extends LoopOptions<A, AnyFailure<A, E>> {
+  readonly policy?: Policy<AnyFailure<A, E>> | undefined
+  readonly onRetry?: ((event: RetryEvent<AnyFailure<A, E>>) => void | Effect.Effect<unknown>) | undefined
+  readonly onGiveUp?: ((event: GiveUpEvent) => void | Effect.Effect<unknown>) | undefined
+}
+
+export type OptionName = keyof LoopOptions
 
 export type AnySchedule<E> = Schedule.Schedule<unknown, E, unknown, unknown>
 
+interface Added<A, Keys, Defects> {
+  readonly error:
+    | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
+    | ("until" extends Keys ? ResultRejected<A> : never)
+    | (true extends Defects ? Recovered : never)
+}
+
 /** The errors that an attempt can end in: the operation's, and those of the options named in `Keys`. */
-export type Failures<A, E, Keys, Defects> =
-  | E
-  | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
-  | ("until" extends Keys ? ResultRejected<A> : never)
-  | (true extends Defects ? Recovered : never)
+type Failures<A, E, Keys, Defects> = E | Added<A, Keys, Defects>["error"]
 
 type Expiry<Keys, S> =
   | ("deadline" extends Keys ? DeadlineExceeded : never)
   | (S extends Policy<never, infer Raised> ? Raised : never)
 
 /**
- * `RetryOptions`, written so that the compiler learns which options are present (`Keys`), the
+ * `LoopOptions`, written so that the compiler learns which options are present (`Keys`), the
  * Schedule (`S`) and what the hooks return.
  */
 export type InferredOptions<A, E, Keys extends OptionName, Defects, S, Retried, GaveUp> = Omit<
-  RetryOptions<A, Failures<A, E, Keys, Defects>>,
+  LoopOptions<A, Failures<A, E, Keys, Defects>>,
   "policy" | "retryDefects" | "onRetry" | "onGiveUp"
 > & { readonly [K in Keys]?: unknown } & {
   readonly policy?: (S & AnySchedule<NoInfer<Failures<A, E, Keys, Defects>>>) | undefined
@@ -83,18 +98,27 @@ export type InferredOptions<A, E, Keys extends OptionName, Defects, S, Retried, 
     | undefined
 }
 
-/** The error type of a call. `Hooks` is what its hooks return. */
-export type ErrorOf<A, E, Keys, Defects, S, Hooks> =
-  | Unwrapped<Failures<A, E, Keys, Defects>>
-  | Expiry<Keys, S>
-  | (S extends Schedule.Schedule<unknown, never, infer Raised, unknown> ? Raised : never)
-  | (Hooks extends Effect.Effect<unknown, infer Raised, unknown>
-      ? Raised
-      : Hooks extends PromiseLike<unknown>
-        ? unknown
-        : never)
+// The types of a result are fields and not aliases. An alias's name would stay in users' own types, and
+// their declarations could not refer to it.
 
-/** The services that a call's Schedule and hooks need. */
-export type ServicesOf<S, Hooks> =
-  | (S extends Schedule.Schedule<unknown, never, unknown, infer R> ? R : never)
-  | (Hooks extends Effect.Effect<unknown, unknown, infer R> ? R : never)
+/**
+ * `error` is what a call fails with. `Hooks` is what its hooks return. The tuple is opened only once `S` is
+ * known, so that the type which a caller expects cannot be taken for a hint about the options.
+ */
+export interface Raises<A, E, Keys, Defects, S, Hooks> {
+  readonly error:
+    | Unwrapped<E>
+    | [
+        | Added<A, Keys, Defects>["error"]
+        | Expiry<Keys, S>
+        | (S extends Schedule.Schedule<unknown, never, infer Raised, unknown> ? Raised : never)
+        | (Hooks extends Effect.Effect<unknown, infer Raised, unknown> ? Raised : never)
+      ][[S] extends [never] ? 0 : 0]
+}
+
+/** `services` is what a call's Schedule and hooks need. */
+export interface Needs<S, Hooks> {
+  readonly services:
+    | (S extends Schedule.Schedule<unknown, never, unknown, infer R> ? R : never)
+    | (Hooks extends Effect.Effect<unknown, unknown, infer R> ? R : never)
+}

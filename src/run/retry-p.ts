@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
 import type * as Schedule from "effect/Schedule"
-import type { RetryOptions } from "./options.ts"
+import type { LoopOptions } from "./options.ts"
 import { checkFunction, type PlainFunction, plainOperation } from "./plain.ts"
 import { planOf, retryFields } from "./plan.ts"
 import { orDefect, retryWith } from "./retry.ts"
@@ -13,7 +13,7 @@ import { orDefect, retryWith } from "./retry.ts"
  */
 export const retryP = <A, E = unknown>(
   fn: PlainFunction<A>,
-  policyOrOptions?: Schedule.Schedule<unknown, E, unknown> | RetryOptions<NoInfer<A>, E>
+  policyOrOptions?: Schedule.Schedule<unknown, E, unknown> | LoopOptions<NoInfer<A>, E>
 ): Effect.Effect<A, unknown> =>
   orDefect(() => {
     checkFunction(fn)

@@ -3,7 +3,7 @@ import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
 import { newCall, type Operation, type Outcome } from "./call.ts"
 import { runLoop } from "./loop.ts"
-import type { AnySchedule, AttemptInfo, ErrorOf, InferredOptions, OptionName, ServicesOf } from "./options.ts"
+import type { AnySchedule, AttemptInfo, Raises, InferredOptions, OptionName, Needs } from "./options.ts"
 import { type Plan, planOf, retryFields } from "./plan.ts"
 import { traced } from "./tracing.ts"
 
@@ -11,14 +11,16 @@ import { traced } from "./tracing.ts"
 export type Retriable<A, E, R> = Effect.Effect<A, E, R> | ((info: AttemptInfo) => Effect.Effect<A, E, R>)
 
 /** Naming `A` and `E` a second time lets `pipe` type the callbacks, while a stored retrier stays generic. */
-export type Piped<A1, E1, R, A, E> =
-  | (Effect.Effect<A1, E1, R> & Effect.Effect<A, E, unknown>)
-  | ((info: AttemptInfo) => Effect.Effect<A1, E1, R> & Effect.Effect<A, E, unknown>)
+export interface Piped<A1, E1, R, A, E> {
+  readonly op:
+    | (Effect.Effect<A1, E1, R> & Effect.Effect<A, E, unknown>)
+    | ((info: AttemptInfo) => Effect.Effect<A1, E1, R> & Effect.Effect<A, E, unknown>)
+}
 
 const notAnEffect = (value: unknown): TypeError =>
   new TypeError(
     `Pass an Effect, or a function that returns one (got ${show(value)}). ` +
-      `For Promises, use retryP, or retry from "effect-retry/promise".`
+      `For Promises, use retryP, or retry from "effect-retry/promise"; for Streams, resume.`
   )
 
 export const effectOperation = (op: unknown): Operation => {
@@ -67,23 +69,27 @@ export const retry = withOptionalOptions((op, options) =>
   <A, E, R, S extends AnySchedule<NoInfer<E>>>(
     op: Retriable<A, E, R>,
     policy: S
-  ): Effect.Effect<A, ErrorOf<A, E, never, never, S, never>, R | ServicesOf<S, never>>
+  ): Effect.Effect<A, Raises<A, E, never, never, S, never>["error"], R | Needs<S, never>["services"]>
   <A, E, R, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
     op: Retriable<A, E, R>,
     options?: InferredOptions<NoInfer<A>, E, Keys, Defects, S, Retried, GaveUp>
-  ): Effect.Effect<A, ErrorOf<A, E, Keys, Defects, S, Retried | GaveUp>, R | ServicesOf<S, Retried | GaveUp>>
+  ): Effect.Effect<
+    A,
+    Raises<A, E, Keys, Defects, S, Retried | GaveUp>["error"],
+    R | Needs<S, Retried | GaveUp>["services"]
+  >
   <S extends AnySchedule<never>>(
     policy: S
   ): <A, E extends (S extends AnySchedule<infer In> ? In : never), R>(
     op: Retriable<A, E, R>
-  ) => Effect.Effect<A, ErrorOf<A, E, never, never, S, never>, R | ServicesOf<S, never>>
+  ) => Effect.Effect<A, Raises<A, E, never, never, S, never>["error"], R | Needs<S, never>["services"]>
   <A, E, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
     options?: InferredOptions<A, E, Keys, Defects, S, Retried, GaveUp>
   ): <A1 extends A, E1 extends E, R>(
-    op: Piped<A1, E1, R, A, E>
+    op: Piped<A1, E1, R, A, E>["op"]
   ) => Effect.Effect<
     A1,
-    ErrorOf<A1, E1, Keys, Defects, S, Retried | GaveUp>,
-    R | ServicesOf<S, Retried | GaveUp>
+    Raises<A1, E1, Keys, Defects, S, Retried | GaveUp>["error"],
+    R | Needs<S, Retried | GaveUp>["services"]
   >
 }

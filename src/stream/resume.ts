@@ -11,7 +11,7 @@ import { currentSerial } from "../errors/exhausted.ts"
 import { show } from "../errors/invalid-policy.ts"
 import { newCall, type Operation, recoveryCall } from "../run/call.ts"
 import { joinLoop, runLoop } from "../run/loop.ts"
-import type { AnySchedule, ErrorOf, InferredOptions, OptionName, ServicesOf } from "../run/options.ts"
+import type { AnySchedule, Raises, InferredOptions, OptionName, Needs } from "../run/options.ts"
 import { type Plan, planOf, retryFields } from "../run/plan.ts"
 import { orDefect } from "../run/retry.ts"
 import { traced } from "../run/tracing.ts"
@@ -84,11 +84,15 @@ export const resume = ((open: (last: unknown) => unknown, options: unknown) =>
   <A, E, R, S extends AnySchedule<NoInfer<E>>>(
     open: (last: A | undefined) => Stream.Stream<A, E, R>,
     policy: S
-  ): Stream.Stream<A, ErrorOf<A, E, never, never, S, never>, R | ServicesOf<S, never>>
+  ): Stream.Stream<A, Raises<A, E, never, never, S, never>["error"], R | Needs<S, never>["services"]>
   <A, E, R, Keys extends Exclude<OptionName, Unsuited> = never, S = never, Retried = never, GaveUp = never>(
     open: (last: A | undefined) => Stream.Stream<A, E, R>,
     options?: InferredOptions<never, E, Keys, never, S, Retried, GaveUp> & {
       readonly [K in Unsuited]?: never
     }
-  ): Stream.Stream<A, ErrorOf<A, E, Keys, never, S, Retried | GaveUp>, R | ServicesOf<S, Retried | GaveUp>>
+  ): Stream.Stream<
+    A,
+    Raises<A, E, Keys, never, S, Retried | GaveUp>["error"],
+    R | Needs<S, Retried | GaveUp>["services"]
+  >
 }

@@ -15,11 +15,6 @@ export interface FlakyScript<E = Error> {
   readonly latency?: Duration.Input | ReadonlyArray<Duration.Input> | undefined
 }
 
-interface Counted {
-  /** Calls so far. */
-  readonly calls: number
-}
-
 const scriptFields = {
   failures: Field.checked<number | ReadonlyArray<unknown>>(
     "a whole number from 0, Infinity, or a list of errors",
@@ -40,11 +35,11 @@ const scriptFields = {
 export function flaky<A, E, R, Scripted = Error>(
   effect: Effect.Effect<A, E, R>,
   script: FlakyScript<Scripted>
-): Effect.Effect<A, E | Scripted, R> & Counted
+): Effect.Effect<A, E | Scripted, R> & { readonly calls: number }
 export function flaky<Args extends Array<unknown>, A>(
   fn: (...args: Args) => A,
   script: FlakyScript<unknown>
-): ((...args: Args) => Promise<Awaited<A>>) & Counted
+): ((...args: Args) => Promise<Awaited<A>>) & { readonly calls: number }
 export function flaky(op: unknown, script: FlakyScript<unknown>): unknown {
   if (!Effect.isEffect(op) && typeof op !== "function") {
     throw new TypeError(`Pass an Effect or a function, then the script (got ${show(op)}).`)

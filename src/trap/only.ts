@@ -9,19 +9,29 @@ type Matcher = string | (abstract new (...args: never) => unknown) | Test
 /** Which errors to catch: an error class, a `_tag`, a predicate, or a list of them. */
 export type Only = Matcher | ReadonlyArray<Matcher>
 
-type Matched<O> =
-  O extends ReadonlyArray<infer Each>
-    ? Matched<Each>
-    : O extends string
-      ? { readonly _tag: string extends O ? never : O }
-      : O extends (abstract new (...args: never) => infer Type) | ((error: unknown) => error is infer Type)
-        ? unknown extends Type
-          ? never
-          : Type
-        : never
+type Each<O> = O extends ReadonlyArray<infer Item> ? Item : O
+
+/** A type that covers what a matcher catches. */
+type Matched<M> = M extends string
+  ? { readonly _tag: M }
+  : M extends (abstract new (...args: never) => infer Type) | ((error: unknown) => error is infer Type)
+    ? Type
+    : unknown
+
+// To the compiler a class with no field of its own, such as TypeError, is every Error.
+type Sure<M> = M extends unknown
+  ? string extends M
+    ? never
+    : Error extends Matched<M>
+      ? never
+      : Matched<M>
+  : never
+
+/** All that a filter may catch. */
+export type Held<O> = Matched<Each<O>>
 
 /** The errors that a filter is sure to catch. With no filter, all of them. */
-export type Caught<O> = [O] extends [undefined] ? unknown : Matched<O>
+export type Caught<O> = [O] extends [undefined] ? unknown : Sure<Each<O>>
 
 export type Filter = (error: unknown) => boolean
 

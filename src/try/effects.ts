@@ -6,15 +6,15 @@ import type { AttemptTimeout, DeadlineExceeded } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
 import type {
   AnySchedule,
-  ErrorOf,
+  Raises,
   GiveUpEvent,
   InferredOptions,
   OptionName,
   RetryEvent,
-  ServicesOf
+  Needs
 } from "../run/options.ts"
 import { planOf, readValues, retryFields } from "../run/plan.ts"
-import { effectOperation, orDefect, type Retriable } from "../run/retry.ts"
+import { effectOperation, orDefect, type Piped, type Retriable, withOptionalOptions } from "../run/retry.ts"
 import { traced } from "../run/tracing.ts"
 import {
   pollFields,
@@ -36,22 +36,45 @@ export * from "./values.ts"
  * @example
  * const outcome = yield* Try.retry(op, { attempts: 3 })
  */
-export const retry = ((op: unknown, options: unknown) =>
+export const retry = withOptionalOptions((op, options) =>
   orDefect(() => {
     const plan = planOf(options, retryFields)
     return retryToTry(plan, traced(plan.name, effectOperation(op)))
-  })) as {
+  })
+) as {
   <A, E, R, S extends AnySchedule<NoInfer<E>>>(
     op: Retriable<A, E, R>,
     policy: S
-  ): Effect.Effect<Try<A, ErrorOf<A, E, never, never, S, never>>, never, R | ServicesOf<S, never>>
+  ): Effect.Effect<
+    Try<A, Raises<A, E, never, never, S, never>["error"]>,
+    never,
+    R | Needs<S, never>["services"]
+  >
   <A, E, R, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
     op: Retriable<A, E, R>,
     options?: InferredOptions<NoInfer<A>, E, Keys, Defects, S, Retried, GaveUp>
   ): Effect.Effect<
-    Try<A, ErrorOf<A, E, Keys, Defects, S, Retried | GaveUp>>,
+    Try<A, Raises<A, E, Keys, Defects, S, Retried | GaveUp>["error"]>,
     never,
-    R | ServicesOf<S, Retried | GaveUp>
+    R | Needs<S, Retried | GaveUp>["services"]
+  >
+  <S extends AnySchedule<never>>(
+    policy: S
+  ): <A, E extends (S extends AnySchedule<infer In> ? In : never), R>(
+    op: Retriable<A, E, R>
+  ) => Effect.Effect<
+    Try<A, Raises<A, E, never, never, S, never>["error"]>,
+    never,
+    R | Needs<S, never>["services"]
+  >
+  <A, E, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
+    options?: InferredOptions<A, E, Keys, Defects, S, Retried, GaveUp>
+  ): <A1 extends A, E1 extends E, R>(
+    op: Piped<A1, E1, R, A, E>["op"]
+  ) => Effect.Effect<
+    Try<A1, Raises<A1, E1, Keys, Defects, S, Retried | GaveUp>["error"]>,
+    never,
+    R | Needs<S, Retried | GaveUp>["services"]
   >
 }
 
@@ -90,6 +113,6 @@ export const poll = ((op: unknown, options: unknown) =>
     Value<Answer>,
     Unwrapped<Why<Answer>> | DeadlineExceeded | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
   >,
-  ErrorOf<never, E, never, never, never, Asked | Retried | GaveUp>,
-  R | ServicesOf<never, Asked | Retried | GaveUp>
+  Raises<never, E, never, never, never, Asked | Retried | GaveUp>["error"],
+  R | Needs<never, Asked | Retried | GaveUp>["services"]
 >

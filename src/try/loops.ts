@@ -6,7 +6,7 @@ import { permanent, unwrap } from "../errors/permanent.ts"
 import * as Field from "../policy/fields.ts"
 import { newCall, type Operation, type Outcome } from "../run/call.ts"
 import { runHook, runLoop } from "../run/loop.ts"
-import type { RetryOptions } from "../run/options.ts"
+import type { LoopOptions } from "../run/options.ts"
 import { type Plan, planFromValues, retryFields, type RetryValues } from "../run/plan.ts"
 import { detailsOf, toTry, type Try } from "./model.ts"
 import { stopwatch } from "./stopwatch.ts"
@@ -26,7 +26,7 @@ export type Why<Answer> = Answer extends Result.Failure<unknown, infer E> ? E : 
 
 /** The options of a poll. It asks every 5 s for 300 s, unless they say otherwise. */
 export interface PollOptions<A = unknown, Why = unknown> extends Omit<
-  RetryOptions<A, unknown>,
+  LoopOptions<A, unknown>,
   "until" | "hedge" | "retryDefects"
 > {
   /** Runs after every answer, with the state so far, and is awaited. */

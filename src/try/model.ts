@@ -1,7 +1,10 @@
+import * as Effect from "effect/Effect"
 import { format } from "effect/Formatter"
 import { NodeInspectSymbol, toJson } from "effect/Inspectable"
+import { isPromiseLike } from "effect/Predicate"
 import * as Result from "effect/Result"
 import { messageOf } from "../errors/causes.ts"
+import { show } from "../errors/invalid-policy.ts"
 import type { Reason } from "../policy/options.ts"
 
 /** How an outcome came about. Times are milliseconds. */
@@ -19,6 +22,12 @@ export interface Details {
 
 /** An Effect `Result` that also tells how it came about. */
 export type Try<A, E = unknown> = Result.Result<A, E> & Details
+
+export const checkResult = <R>(value: R): R => {
+  if (Result.isResult(value)) return value
+  const hint = isPromiseLike(value) ? " Await it first." : Effect.isEffect(value) ? " Run it first." : ""
+  throw new TypeError(`Pass a Try or a Result (got ${show(value)}).${hint}`)
+}
 
 export const contentOf = (result: Result.Result<unknown, unknown>): unknown =>
   result._tag === "Success" ? result.success : result.failure

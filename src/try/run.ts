@@ -4,12 +4,10 @@ import { isPromiseLike } from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Field from "../policy/fields.ts"
 import { checkFunction } from "../run/plain.ts"
-import { catches, type Caught, type Filter, type Only, onlyField, type Test } from "../trap/only.ts"
+import { catches, type Filter, type Held, type Only, onlyField, type Test } from "../trap/only.ts"
 import { type Eventually, tryCatch } from "../trap/try-catch.ts"
 import { toTry, type Try } from "./model.ts"
 import { stopwatch } from "./stopwatch.ts"
-
-type Held<O> = [Caught<O>] extends [never] ? unknown : Caught<O>
 
 const runOnce = (fn: () => unknown, only: Filter | undefined): Try<unknown> | Promise<Try<unknown>> => {
   const times = stopwatch(Context.empty())

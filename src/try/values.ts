@@ -3,7 +3,7 @@ import { dual } from "effect/Function"
 import type { Order } from "effect/Order"
 import * as Result from "effect/Result"
 import { show } from "../errors/invalid-policy.ts"
-import { contentOf, type Details, detailsOf, toTry, type Try } from "./model.ts"
+import { checkResult, contentOf, type Details, detailsOf, toTry, type Try } from "./model.ts"
 
 type Any = Result.Result<unknown, unknown>
 
@@ -30,20 +30,27 @@ export const update: {
     throw new TypeError(`Pass details, such as { message } (got ${show(details)}).`)
   const merged = detailsOf({ ...detailsOf(self), ...details })
   const moved = details.elapsed === undefined && (details.start ?? details.end) !== undefined
-  return toTry(self, moved ? { ...merged, elapsed: Math.max(0, merged.end - merged.start) } : merged)
+  return toTry(
+    checkResult(self),
+    moved ? { ...merged, elapsed: Math.max(0, merged.end - merged.start) } : merged
+  )
 })
 
 /** Changes a success's value. */
 export const map: {
   <A, B>(f: (value: A) => B): <E>(self: Result.Result<A, E>) => Try<B, E>
   <A, E, B>(self: Result.Result<A, E>, f: (value: A) => B): Try<B, E>
-} = dual(2, (self: Any, f: (value: unknown) => unknown) => toTry(Result.map(self, f), detailsOf(self)))
+} = dual(2, (self: Any, f: (value: unknown) => unknown) =>
+  toTry(Result.map(checkResult(self), f), detailsOf(self))
+)
 
 /** Changes a failure's error. */
 export const mapError: {
   <E, F>(f: (error: E) => F): <A>(self: Result.Result<A, E>) => Try<A, F>
   <A, E, F>(self: Result.Result<A, E>, f: (error: E) => F): Try<A, F>
-} = dual(2, (self: Any, f: (error: unknown) => unknown) => toTry(Result.mapError(self, f), detailsOf(self)))
+} = dual(2, (self: Any, f: (error: unknown) => unknown) =>
+  toTry(Result.mapError(checkResult(self), f), detailsOf(self))
+)
 
 interface Both<A, E, B, F> {
   readonly onSuccess: (value: A) => B
@@ -55,7 +62,7 @@ export const mapBoth: {
   <A, E, B, F>(both: Both<A, E, B, F>): (self: Result.Result<A, E>) => Try<B, F>
   <A, E, B, F>(self: Result.Result<A, E>, both: Both<A, E, B, F>): Try<B, F>
 } = dual(2, (self: Any, both: Both<unknown, unknown, unknown, unknown>) =>
-  toTry(Result.mapBoth(self, both), detailsOf(self))
+  toTry(Result.mapBoth(checkResult(self), both), detailsOf(self))
 )
 
 /** Goes on from a success. The next step's `message` and `reason`, if it has them, replace ours. */
@@ -63,7 +70,7 @@ export const flatMap: {
   <A, B, F>(f: (value: A) => Result.Result<B, F>): <E>(self: Result.Result<A, E>) => Try<B, E | F>
   <A, E, B, F>(self: Result.Result<A, E>, f: (value: A) => Result.Result<B, F>): Try<B, E | F>
 } = dual(2, (self: Any, f: (value: unknown) => Any) => {
-  const next = Result.flatMap(self, f)
+  const next = Result.flatMap(checkResult(self), f)
   if (!Result.isResult(next)) throw new TypeError(`Return a Try or a Result, or use map (got ${show(next)}).`)
   const [ours, theirs] = [detailsOf(self), detailsOf(next)]
   return toTry(next, {
@@ -85,9 +92,9 @@ export const filter: {
     orFailWith?: (value: A) => F
   ): Try<A, E | F>
 } = dual(
-  (args) => Result.isResult(args[0]),
+  (args) => typeof args[0] !== "function",
   (self: Any, test: (value: unknown) => boolean, orFailWith = (value: unknown) => value) =>
-    toTry(Result.filterOrFail(self, test, orFailWith), detailsOf(self))
+    toTry(Result.filterOrFail(checkResult(self), test, orFailWith), detailsOf(self))
 )
 
 /** Calls a function that is in a Try with arguments that are in Trys. The first failure wins. */
@@ -95,7 +102,7 @@ export const apply = <Args extends ReadonlyArray<Any>, B, E>(
   fn: Result.Result<(...args: { [K in keyof Args]: Result.Result.Success<Args[K]> }) => B, E>,
   ...args: Args
 ): Try<B, E | Result.Result.Failure<Args[number]>> => {
-  const failure: Any | undefined = [fn, ...args].find((each) => each._tag === "Failure")
+  const failure: Any | undefined = [fn, ...args].map(checkResult).find((each) => each._tag === "Failure")
   const call = contentOf(fn) as (...values: Array<unknown>) => B
   return toTry<unknown, unknown>(
     failure ?? Result.succeed(call(...args.map(contentOf))),
@@ -107,7 +114,7 @@ export const apply = <Args extends ReadonlyArray<Any>, B, E>(
 export const collect = <T extends Any>(
   results: Iterable<T>
 ): Try<Array<Result.Result.Success<T>>, Array<Result.Result.Failure<T>>> => {
-  const all = [...results]
+  const all = Array.from(results, checkResult)
   const failures = all.filter((each) => each._tag === "Failure")
   return (failures.length > 0 ? fail(failures.map(contentOf)) : succeed(all.map(contentOf))) as Try<
     never,
@@ -125,7 +132,7 @@ export const order =
     readonly failure?: (a: E, b: E) => number
   }): Order<Result.Result<A, E>> =>
   (a, b) => {
-    if (a._tag !== b._tag) return a._tag === "Failure" ? -1 : 1
+    if (checkResult(a)._tag !== checkResult(b)._tag) return a._tag === "Failure" ? -1 : 1
     const compare = ((a._tag === "Success" ? by?.success : by?.failure) ?? natural) as typeof natural
     return natural(compare(contentOf(a), contentOf(b)), 0) as -1 | 0 | 1
   }
@@ -135,6 +142,6 @@ export const rethrow = <A>(
   self: Result.Result<A, unknown>,
   Wrapper: new (message: string, options: ErrorOptions) => Error = Error
 ): A =>
-  Result.getOrThrowWith(self, (error) =>
+  Result.getOrThrowWith(checkResult(self), (error) =>
     error instanceof Error ? error : new Wrapper(detailsOf(self).message ?? show(error), { cause: error })
   )

@@ -50,7 +50,9 @@ everyLoop("options", (run) => {
   })
 
   it.each([[5], ["quick"], [null], [[1, 2]]])("refuses %j as options", async (options) => {
-    expect((await run(options, [ok()])).error.message).toMatch(/^options must be an object \(got /)
+    expect((await run(options, [ok()])).error.message).toMatch(
+      /^options must be an object of named options \(got /
+    )
   })
 
   it.each(["backoff", "delay", "factor", "maxDelay", "jitter", "resetAfter"])(
@@ -83,7 +85,7 @@ describe("policies.make", () => {
     ["maxRetryAfter", [-1]],
     ["resetAfter", [0]],
     ["budget", [{ ratio: 0.1 }, Budget, false]],
-    ["name", ["", 5]]
+    ["name", ["", 5, "a\nb"]]
   ])("refuses a bad %s", (field, values) => {
     for (const value of values) {
       const error = refusal(() => policies.make({ [field]: value }))
@@ -109,7 +111,7 @@ describe("policies.make", () => {
     expect(error.message).toBe(
       "attempts must be a whole number from 1, or Infinity (got 0); " +
         `delay must be a finite duration from 0, such as 250 (milliseconds) or "2 seconds" (got "2s"); ` +
-        "name must be a non-empty string (got a function)"
+        "name must be one line of text (got a function)"
     )
   })
 
@@ -126,6 +128,11 @@ describe("policies.make", () => {
     ["randomize", "use jitter"],
     ["shouldRetry", "use retryIf"],
     ["onFailedAttempt", "use onRetry"],
+    ["interval", "use delay"],
+    ["while", "use retryIf"],
+    ["schedule", "use policy"],
+    ["times", "use attempts"],
+    ["maxRetries", "use attempts"],
     ["timeout", "use attemptTimeout or deadline"],
     ["constructor", "the options are attempts, backoff, delay"],
     ["attemptTimeout", "is not an option here"]
@@ -133,9 +140,17 @@ describe("policies.make", () => {
     expect(refusal(() => policies.make({ [key]: 3 })).message).toContain(advice)
   })
 
+  it("shows no text or object under an unknown key, since it may be a secret", () => {
+    const error = refusal(() =>
+      policies.make({ retries: 3, randomize: true, timeout: "s3cret", minTimeout: { a: "s3cret" } })
+    )
+    expect(error.message).toMatch(/too \(got 3\); .* use jitter \(got true\); .* or deadline; .* use delay$/)
+    expect(JSON.stringify(error)).not.toContain("s3cret")
+  })
+
   it("refuses a cap below the delay, but caps the default delay", () => {
     expect(refusal(() => policies.make({ delay: 100, maxDelay: 99 })).message).toBe(
-      "maxDelay must be at least delay, 100 ms (got 99)"
+      "maxDelay (yours, or that of the policy) must be at least delay, 100 ms (got 99)"
     )
     expect(settingsOf(policies.make({ delay: 100, maxDelay: 100 })).maxDelay).toBe(100)
     expect(settingsOf(policies.make({ maxDelay: 50 })).maxDelay).toBe(50)
@@ -143,7 +158,16 @@ describe("policies.make", () => {
 
   it("refuses a Promise of options", () => {
     expect(refusal(() => policies.make(Promise.resolve({}))).message).toBe(
-      "options must be an object (got a Promise)"
+      "options must be an object of named options (got a Promise)"
+    )
+  })
+
+  it("refuses an Effect in place of options or of a budget, in a line", () => {
+    expect(refusal(() => policies.make(Effect.void)).message).toBe(
+      "options must be an object of named options (got an Effect)"
+    )
+    expect(refusal(() => policies.make({ budget: Effect.void })).message).toBe(
+      "budget must be a Budget, from Budget.make() (got an Effect)"
     )
   })
 

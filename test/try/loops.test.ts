@@ -31,7 +31,7 @@ describe("Try.retry", () => {
     [permanent(boom), {}, { failure: boom, attempts: 1, reason: "permanent" }],
     [boom, { onRetry: () => Effect.fail("hook") }, { failure: "hook", reason: undefined }]
   ])("never fails: %#", ([error, options, expected]) =>
-    Effect.map(instant(Try.retry(Effect.fail(error), options)), ({ result }) =>
+    Effect.map(instant(Effect.fail(error).pipe(Try.retry(options))), ({ result }) =>
       expect(result.success).toMatchObject(expected)
     )
   )
@@ -98,6 +98,11 @@ describe.each(Object.keys(polls))("%s", (name) => {
         elapsed: 0
       })
     }
+  })
+
+  it("ends with the error of a hook's Effect", async () => {
+    for (const hook of ["onAttempt", "onRetry"])
+      expect((await run(readyAt(2), { [hook]: () => Effect.fail(boom) })).error).toBe(boom)
   })
 
   it("holds a deadline that cut an attempt short", async () => {

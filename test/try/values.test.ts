@@ -61,6 +61,22 @@ it("says what to pass", () => {
   expect(() => Try.runAll([() => 1, 5])).toThrow("Pass a function")
 })
 
+it("does not take a Promise or an Effect for a failure", () => {
+  const [pending, good] = [Promise.resolve(Try.succeed(1)), Try.succeed(1)]
+  const uses = ["map", "mapError", "flatMap", "filter"].map((name) => () => Try[name](pending, String))
+  uses.push(
+    () => Try.mapBoth(pending, {}),
+    () => Try.update(pending, {}),
+    () => Try.rethrow(pending),
+    () => Try.collect([good, pending]),
+    () => Try.apply(good, pending),
+    () => Try.order()(good, pending)
+  )
+  for (const use of uses) expect(use).toThrow("Pass a Try or a Result (got a Promise). Await it first.")
+  expect(() => Try.rethrow(Effect.void)).toThrow("(got an Effect). Run it first.")
+  expect(() => Try.rethrow({ a: 1 })).toThrow(`(got {"a":1}).`)
+})
+
 it("orders by a comparator of your own", () => {
   const byLength = (a, b) => a.length - b.length
   const order = Try.order({ success: byLength, failure: (a, b) => byLength(b, a) })

@@ -51,7 +51,9 @@ typeOf(policies.combine(policies.quick, policies.none)).is<Policy<unknown, never
 
 // Options whose keys are not known may cause any of them.
 declare const loose: RetryOptions<number>
-retry(plain, loose) satisfies Is<unknown>
+typeOf(retry(plain, loose)).is<
+  Is<Busy | Denied | AttemptTimeout | DeadlineExceeded | ResultRejected<number> | Recovered>
+>()
 
 // A predicate that narrows does not take its tag out of the error type.
 typeOf(retry(plain, { retryIf: (e): e is Busy => e._tag === "Busy" })).is<Is<Busy | Denied>>()
@@ -116,3 +118,9 @@ void retryPromise(() => 1, logging)
 typeOf(retry(() => Effect.succeed(1), { policy: policies.quick, attemptTimeout: 5 })).is<
   Effect.Effect<number, AttemptTimeout>
 >()
+
+declare const typed: RetryOptions<number, Busy | Denied>
+typeOf(retry(plain, typed)).is<
+  Is<Busy | Denied | AttemptTimeout | DeadlineExceeded | ResultRejected<number> | Recovered>
+>()
+typeOf(retry(plain, { onRetry: async () => {} })).is<Is<Busy | Denied>>()

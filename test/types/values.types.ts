@@ -57,3 +57,9 @@ typeOf(retryable((n: number) => String(n), { until: (text) => text !== "" })(1))
 
 // @ts-expect-error A block cannot be timed out.
 trial({ attemptTimeout: 5 })
+
+// To the compiler every Error is a TypeError, so that filter must take nothing out.
+typeOf(Trap.make({ only: TypeError }).effect(op)).is<Effect.Effect<number | undefined, Busy | Denied, "db">>()
+typeOf(op.pipe(Try.retry({ attemptTimeout: 5 }))).is<
+  Effect.Effect<Try<number, Busy | Denied | AttemptTimeout>, never, "db">
+>()
