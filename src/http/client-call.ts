@@ -7,7 +7,6 @@ import { isHttpClientError } from "effect/http/HttpClientError"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as HttpClientResponse from "effect/http/HttpClientResponse"
 import * as Stream from "effect/Stream"
-import { show } from "../errors/invalid-policy.ts"
 import { permanent } from "../errors/permanent.ts"
 import { newCall, type Operation } from "../run/call.ts"
 import { runHook, runLoop } from "../run/loop.ts"
@@ -38,10 +37,13 @@ export class ClientCall implements Outgoing<Response> {
   readonly #rules: ClientRules
   readonly #budgets: OriginBudgets
   readonly #context: Context.Context<never>
-  #request: Request
+  readonly #request: Request
+  /** The client's own steps, such as adding a token, run for each attempt until `beforeRetry` takes over. */
+  #build: Effect.Effect<Request, unknown>
 
   constructor(
     client: HttpClient.HttpClient.With<unknown>,
+    build: Effect.Effect<Request, unknown>,
     request: Request,
     rules: ClientRules,
     budgets: OriginBudgets,
@@ -53,6 +55,7 @@ export class ClientCall implements Outgoing<Response> {
     this.replayable = isReplayable(request, rules.values.replayStreams)
     this.#client = client
     this.#request = request
+    this.#build = build
     this.#rules = rules
     this.#budgets = budgets
     this.#context = context
@@ -121,14 +124,16 @@ export class ClientCall implements Outgoing<Response> {
 
   #prepare(attempt: number, error: unknown): Effect.Effect<Request, unknown> {
     const { beforeRetry } = this.#rules.values
-    if (!beforeRetry || attempt === 1) return Effect.succeed(this.#request)
-    return runHook(beforeRetry, { request: this.#request, attempt, error }).pipe(
-      Effect.mapError(permanent),
-      Effect.map((revised = this.#request) => {
-        if (HttpClientRequest.isHttpClientRequest(revised)) return (this.#request = revised)
-        throw new TypeError(`beforeRetry must return a request or nothing (got ${show(revised)}).`)
+    if (attempt === 1) return Effect.succeed(this.#request)
+    const revise = (request: Request): Effect.Effect<Request, unknown> =>
+      Effect.flatMap(runHook(beforeRetry, { request, attempt, error }), (revised) => {
+        if (revised === undefined) return Effect.succeed(request)
+        if (HttpClientRequest.isHttpClientRequest(revised)) return (this.#build = Effect.succeed(revised))
+        throw new TypeError(
+          `beforeRetry must return a request or nothing (got a value of type ${typeof revised}).`
+        )
       })
-    )
+    return Effect.mapError(Effect.flatMap(this.#build, revise), permanent)
   }
 
   #resuming(response: Response): Response {

@@ -44,7 +44,7 @@ export const httpFields = {
     return list && ((status: number) => list.has(status))
   }),
   idempotencyKey: Field.boolean,
-  budget: Field.field("a Budget or false", (value) =>
+  budget: Field.field("a Budget, from Budget.make(), or false", (value) =>
     value === false ? value : policyFields.budget.read(value)
   ),
   propagate: Field.boolean,

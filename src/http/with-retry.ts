@@ -5,12 +5,12 @@ import type { HttpClientResponse } from "effect/http/HttpClientResponse"
 import * as Field from "../policy/fields.ts"
 import type {
   AnySchedule,
-  ErrorOf,
+  Raises,
   GiveUpEvent,
   OptionName,
   RetryEvent,
-  RetryOptions,
-  ServicesOf
+  LoopOptions,
+  Needs
 } from "../run/options.ts"
 import { readValues } from "../run/plan.ts"
 import { ClientCall } from "./client-call.ts"
@@ -20,7 +20,7 @@ import { OriginBudgets } from "./origins.ts"
 type Revised = HttpClientRequest | void
 
 /** The options of `withRetry`. For a status that is retried, callbacks get the response as the error. */
-export interface WithRetryOptions extends Omit<RetryOptions<HttpClientResponse>, "budget">, HttpOptions {
+export interface WithRetryOptions extends Omit<LoopOptions<HttpClientResponse>, "budget">, HttpOptions {
   /** Runs before each retry, and may return a changed request. */
   readonly beforeRetry?:
     | ((event: ResendEvent<HttpClientRequest>) => Revised | Effect.Effect<Revised, unknown, unknown>)
@@ -44,8 +44,8 @@ type Inferred<Keys extends keyof WithRetryOptions, Defects, S, Before, Retried, 
 type Transform<Keys, Defects, S, Hooks> = <E, R>(
   client: HttpClient.HttpClient.With<E, R>
 ) => HttpClient.HttpClient.With<
-  ErrorOf<never, E, Exclude<Keys & OptionName, "until">, Defects, S, Hooks>,
-  R | ServicesOf<S, Hooks>
+  Raises<never, E, Exclude<Keys & OptionName, "until">, Defects, S, Hooks>["error"],
+  R | Needs<S, Hooks>["services"]
 >
 
 const clientFields = { ...httpFields, replayStreams: Field.boolean }
@@ -59,14 +59,17 @@ const clientFields = { ...httpFields, replayStreams: Field.boolean }
  */
 export const withRetry = ((options: unknown) => {
   if (HttpClient.isHttpClient(options))
-    throw new TypeError("Write client.pipe(withRetry()), with parentheses.")
+    throw new TypeError("Write client.pipe(withRetry()), or client.pipe(withRetry(options)).")
   const rules = rulesOf(readValues(options, clientFields))
   const budgets = new OriginBudgets()
   return (client: HttpClient.HttpClient.With<unknown>) =>
     HttpClient.makeWith(
-      Effect.flatMap((request: HttpClientRequest) =>
-        Effect.withFiber((fiber) => new ClientCall(client, request, rules, budgets, fiber.context).run())
-      ),
+      (build: Effect.Effect<HttpClientRequest, unknown>) =>
+        Effect.flatMap(build, (request) =>
+          Effect.withFiber((fiber) =>
+            new ClientCall(client, build, request, rules, budgets, fiber.context).run()
+          )
+        ),
       client.preprocess
     )
 }) as unknown as {

@@ -2,7 +2,6 @@ import { AsyncLocalStorage } from "node:async_hooks"
 import * as Context from "effect/Context"
 import { SHOULD_RETRY } from "../http/message.ts"
 import * as Field from "../policy/fields.ts"
-import { checkFunction } from "../run/plain.ts"
 import { Guard, guardFields, type GuardOptions, type Mark } from "./guard.ts"
 import { requestStorage } from "./storage.ts"
 
@@ -31,7 +30,8 @@ export const guardFetch = <This, Req extends Request, Rest extends Array<unknown
   handler: (this: This, request: Req, ...rest: Rest) => Response | PromiseLike<Response>,
   options?: GuardOptions & { readonly onError?: ((error: unknown) => void) | undefined }
 ): ((this: This, request: Req, ...rest: Rest) => Promise<Response>) => {
-  checkFunction(handler)
+  if (typeof handler !== "function")
+    throw new TypeError("Pass a handler, (request) => Response, such as app.fetch.")
   const values = Field.readOptions(options, {
     ...guardFields,
     onError: Field.callback<(error: unknown) => void>()

@@ -49,6 +49,8 @@ export const guardNode = (
   const storage = requestStorage(AsyncLocalStorage)
 
   return (request, response, next) => {
+    if (typeof next !== "function")
+      throw new TypeError("Call guard(req, res, next), where next runs your handler.")
     const scope = guard.admit(request, Context.empty())
     markOnWriteHead(response, scope)
     response.once("close", () => (scope.over = true))

@@ -294,6 +294,13 @@ describe("beforeRetry", () => {
       expect((await new Response(body, { headers }).formData()).get("a")).toBe("1")
   })
 
+  it("can read the body, to sign it", async () => {
+    const server = await serve(503, 200)
+    const beforeRetry = async ({ request }) => request.headers.set("signature", `of ${await request.text()}`)
+    await quick({ beforeRetry })(new Request(server.url, { method: "PUT", body: "abc" }))
+    expect([bodies(server), server.header("signature")[1]]).toEqual([["abc", "abc"], "of abc"])
+  })
+
   it("can return another request, which keeps the key", async () => {
     const [first, second] = [await serve(503), await serve(503, 200)]
     const beforeRetry = () => new Request(second.url, { method: "POST", body: "moved" })
@@ -311,7 +318,7 @@ describe("beforeRetry", () => {
     const mistake = new TypeError("not the network")
     expect(await failureOf(quick({ beforeRetry: thrower(mistake) })(url))).toBe(mistake)
     await expect(quick({ beforeRetry: () => ({}) })(url)).rejects.toThrow(
-      "beforeRetry must return a Request or nothing (got {})."
+      "beforeRetry must return a Request or nothing (got a value of type object)."
     )
   })
 })

@@ -42,6 +42,16 @@ it("sees the request as the client's other steps leave it", async () => {
   expect(server.requests.map(({ url }) => url)).toEqual(["/a?b=1", "/a?b=1"])
 })
 
+it("runs the client's earlier steps again for each attempt, but keeps the first key", async () => {
+  const server = await serve(503, 503, 200)
+  let n = 0
+  const stamp = HttpClient.mapRequest((request) =>
+    HttpClientRequest.setHeaders(request, { token: ++n, "idempotency-key": n })
+  )
+  await run(base.pipe(stamp, quick()).post(server.url))
+  expect([server.header("token").join(), server.header("idempotency-key").join()]).toEqual(["1,2,3", "1,1,1"])
+})
+
 it("does not retry the error of another middleware, or a body on a GET", async () => {
   let calls = 0
   const failing = HttpClient.transformResponse(base, () =>
@@ -77,7 +87,7 @@ it("lets beforeRetry change the request for all later attempts, or end the call"
     await failureOf(run(quick({ beforeRetry: () => Effect.fail("no token") })(base).get(server.url)))
   ).toBe("no token")
   await expect(run(quick({ beforeRetry: () => 5 })(base).get(server.url))).rejects.toThrow(
-    "must return a request or nothing (got 5)"
+    "must return a request or nothing (got a value of type number)"
   )
 })
 
@@ -102,5 +112,5 @@ it.effect("waits on the Effect clock, and reads a date against it", () =>
 )
 
 it("says how to use it", () => {
-  expect(() => base.pipe(withRetry)).toThrow("Write client.pipe(withRetry()), with parentheses.")
+  expect(() => base.pipe(withRetry)).toThrow("Write client.pipe(withRetry()), or")
 })

@@ -35,10 +35,12 @@ describe.each(Object.keys(guarded))("the guard on %s", (name) => {
 
   it("marks an error only after a retry inside gave up", async () => {
     const dead = await serve(answer(503, { "x-should-retry": "false" }))
+    const down = await serve(503)
     const work = {
       nothing: () => {},
       recovered: () => retry(({ attempt }) => attempt > 1 || Promise.reject(boom), { delay: 0 }),
       permanent: () => giveUp({}, permanent(boom)),
+      "turned off": () => createFetch()(down.url, { retry: false }),
       attempts: () => giveUp(),
       budget: () => giveUp({ budget: Budget.make({ reserve: 0, ratio: 0 }) }),
       deadline: () => giveUp({ deadline: 999, backoff: [9999] }),
@@ -286,7 +288,8 @@ it("guardEffect reaches Effect code where there is no AsyncLocalStorage", async 
 it("says how to use a guard", () => {
   expect(() => guardNode({ socket: {} })).toThrow("Write app.use(guardNode()), with parentheses.")
   expect(() => guardEffect(Effect.void)).toThrow("Write guardEffect(), with parentheses.")
-  expect(() => guardFetch({})).toThrow("Pass a function")
+  expect(() => guardFetch({})).toThrow("Pass a handler")
+  expect(() => guardNode()({}, {})).toThrow("Call guard(req, res, next)")
   for (const options of [{ ratio: 10 }, { ratio: -1 }, { minRate: -1 }])
     expect(() => guardNode(options)).toThrow("must be a number")
 })
