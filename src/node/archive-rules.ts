@@ -23,8 +23,8 @@ const FILES = ["File", "OldFile", "ContiguousFile", "Link", "SymbolicLink"]
 // Room for headers, long names and padding. Without a limit on those, endless zeros would pass for an archive.
 const OVERHEAD = { inAll: 4 * 2 ** 20, perEntry: 8192 }
 
-const unsafe = (path: string, why: string): ResourceError =>
-  new ResourceError({ kind: "unsafe", message: `The archive's entry ${JSON.stringify(path)} ${why}` })
+const refuse = (path: string, why: string, kind: "unsafe" | "strip" = "unsafe"): ResourceError =>
+  new ResourceError({ kind, message: `The archive's entry ${JSON.stringify(path)} ${why}` })
 
 const tooLarge = (what: string): ResourceError =>
   new ResourceError({ kind: "tooLarge", message: `The archive holds more than ${what}` })
@@ -37,6 +37,8 @@ const partsOf = (path: string, separator: string | RegExp = /[/\\]/): Array<stri
 export class ArchiveRules {
   readonly #limits: Limits
   readonly #symlinks = new Map<string, string>()
+  /** The name in the archive of each file so far, by its path after stripping. */
+  readonly #files = new Map<string, string>()
   #entries = 0
   #bytes = 0
   #streamed = 0
@@ -54,13 +56,17 @@ export class ArchiveRules {
     const named = entry.path
     const isFolder = FOLDERS.includes(entry.type)
     if (!isFolder && !FILES.includes(entry.type))
-      throw unsafe(named, `is a ${entry.type}, which is not unpacked`)
+      throw refuse(named, `is a ${entry.type}, which is not unpacked`)
     const path = this.#strip(named, named)
     if (partsOf(path).length === 0) {
       // "._name" is macOS's note on the folder that was stripped.
       if (isFolder || /(^|\/)\._[^/]*$/.test(named)) return false
-      throw unsafe(named, `would be lost to strip: ${this.#limits.strip}; pass a smaller strip`)
+      throw refuse(named, `would be lost to strip: ${this.#limits.strip}; pass a smaller strip`, "strip")
     }
+    const earlier = this.#files.get(path) ?? named
+    if (earlier !== named)
+      throw refuse(named, `would overwrite ${JSON.stringify(earlier)}; pass a smaller strip`, "strip")
+    if (!isFolder) this.#files.set(path, named)
 
     entry.path = path
     if (entry.mode !== undefined) entry.mode &= 0o777
@@ -84,7 +90,7 @@ export class ArchiveRules {
         const found = await lstat((place = join(place, part))).catch(() => undefined)
         const isLast = index === parts.length - 1
         if (found && (isLast || !found.isDirectory()))
-          throw unsafe(path, "is a link that clashes with another entry")
+          throw refuse(path, "is a link that clashes with another entry")
         if (!found) await (isLast ? symlink(target, place) : mkdir(place))
       }
     }
@@ -93,7 +99,7 @@ export class ArchiveRules {
   #strip(path: string, named: string): string {
     const stripped = path.split("/").slice(this.#limits.strip).join("/")
     if (isAbsolute(stripped) || partsOf(stripped).includes(".."))
-      throw unsafe(named, "would reach outside the folder")
+      throw refuse(named, "would reach outside the folder")
     return stripped
   }
 
@@ -108,7 +114,7 @@ export class ArchiveRules {
       climbs > depth ||
       parts.slice(0, climbs).some((part) => part !== "..")
     ) {
-      throw unsafe(named, `links to ${JSON.stringify(target)}, which may lie outside the folder`)
+      throw refuse(named, `links to ${JSON.stringify(target)}, which may lie outside the folder`)
     }
     this.#symlinks.set(path, target)
   }

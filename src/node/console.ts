@@ -1,7 +1,7 @@
 import { inspect } from "node:util"
 import * as Result from "effect/Result"
-import { invalid, show } from "../errors/invalid-policy.ts"
-import { contentOf, detailsOf, toTry } from "../try/model.ts"
+import { invalid } from "../errors/invalid-policy.ts"
+import { checkResult, contentOf, detailsOf, toTry } from "../try/model.ts"
 import { beginExit, exitCodeField } from "./exit.ts"
 
 interface Piped {
@@ -15,8 +15,7 @@ interface Piped {
  * toConsole(Try.succeed(url, { message: "Deployed" }))
  */
 export const toConsole = (outcome: Result.Result<unknown, unknown>): void => {
-  if (!Result.isResult(outcome)) throw new TypeError(`Pass a Try (got ${show(outcome)}).`)
-  const content = toTry(outcome, detailsOf(outcome)).message ?? contentOf(outcome)
+  const content = toTry(checkResult(outcome), detailsOf(outcome)).message ?? contentOf(outcome)
   const text =
     typeof content === "string"
       ? content

@@ -1,6 +1,8 @@
 import { unescape } from "node:querystring"
+import * as Result from "effect/Result"
 import * as Schedule from "effect/Schedule"
 import { messageOf, peek } from "../errors/causes.ts"
+import { InvalidPolicy } from "../errors/invalid-policy.ts"
 import { createFetch, fetchFields } from "../http/create-fetch.ts"
 import { type Plan, planFromValues, readValues } from "../run/plan.ts"
 import { ResourceError } from "./resource.ts"
@@ -14,9 +16,11 @@ export class Download {
   readonly #url: URL
   readonly #headers: Headers
   readonly #fetch: typeof fetch
+  readonly #idleTimeout: number
   readonly #broken = new WeakSet<object>()
 
-  constructor(url: URL, headers: HeadersInit | undefined, retry: unknown) {
+  constructor(url: URL, headers: HeadersInit | undefined, retry: unknown, idleTimeout: number) {
+    this.#idleTimeout = Math.min(idleTimeout, 2 ** 31 - 1)
     const values = Object.entries(readValues(retry, fetchFields)).filter(([key]) => PACING.includes(key))
     const retryIf = (error: unknown): boolean => this.#broken.has(error as object)
     this.restarts = planFromValues({ ...Object.fromEntries(values), retryIf, retryExhausted: false })
@@ -25,7 +29,10 @@ export class Download {
       ...(Schedule.isSchedule(retry) ? { policy: retry as never } : (retry as object))
     })
     this.#url = new URL(url)
-    this.#headers = new Headers(headers)
+    this.#headers = Result.getOrThrowWith(
+      Result.try(() => new Headers(headers)),
+      () => new InvalidPolicy({ problems: [{ field: "headers", advice: "must be valid HTTP headers" }] })
+    )
     // fetch refuses a URL with credentials, and would repeat them in its error.
     if (url.username || url.password) {
       const credentials = Buffer.from(`${unescape(url.username)}:${unescape(url.password)}`)
@@ -35,11 +42,22 @@ export class Download {
   }
 
   async *body(signal: AbortSignal): AsyncIterable<Uint8Array> {
-    const sent = this.#fetch(this.#url, { headers: this.#headers, signal })
+    const stalled = new AbortController()
+    const sent = this.#fetch(this.#url, {
+      headers: this.#headers,
+      signal: AbortSignal.any([signal, stalled.signal])
+    })
     const response = await sent.catch((error: unknown) => Promise.reject(this.explain(error)))
     if (response.status !== 200) throw this.explain(`the server answered ${response.status}`)
+    const reader = response.body!.getReader()
+    const giveUp = (): void => stalled.abort(new Error(`no data came for ${this.#idleTimeout} ms`))
     try {
-      yield* response.body!
+      while (true) {
+        const timer = setTimeout(giveUp, this.#idleTimeout)
+        const { value } = await reader.read().finally(() => clearTimeout(timer))
+        if (!value) return
+        yield value
+      }
     } catch (cause) {
       const error = this.explain(cause)
       this.#broken.add(error)

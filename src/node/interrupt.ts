@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks"
+import { setImmediate } from "node:timers/promises"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { someCause } from "../errors/causes.ts"
@@ -52,6 +53,12 @@ const unwatch = (controller: AbortController): void => {
 /** An interrupt that an inner "ignore" let through. */
 const isPassedOn = (error: unknown): boolean => error instanceof ScriptExit && error.interrupted
 
+/** A signal that came during synchronous work is delivered only when the event loop next polls. */
+const deliverSignals = async (): Promise<void> => {
+  await setImmediate()
+  await setImmediate()
+}
+
 const SIGINT_STATUS = 130
 
 /**
@@ -82,7 +89,10 @@ export const onInterrupt = <M extends Mode>(
         const pressed = Effect.callback<void>((resume) =>
           Effect.sync(onAbort(signal, () => resume(Effect.void)))
         )
-        return Effect.raceFirst(pressed, effect).pipe(
+        return Effect.raceFirst(
+          pressed,
+          Effect.onExit(effect, () => Effect.promise(deliverSignals))
+        ).pipe(
           Effect.flatMap((value) => (signal.aborted ? Effect.sync(conclude) : Effect.succeed(value))),
           Effect.catchCause((cause) =>
             !signal.aborted && isPassedOn(Cause.squash(cause))
@@ -98,16 +108,18 @@ export const onInterrupt = <M extends Mode>(
     checkFunction(fn)
     const controller = watch()
     const { signal } = controller
-    try {
-      const value = await interruptSignal.run(signal, fn, signal)
-      if (!signal.aborted) return value
-    } catch (error) {
-      const isInterrupt = signal.aborted
+    const [outcome] = await Promise.allSettled([interruptSignal.run(signal, async () => fn(signal))])
+    const wasAborted = signal.aborted
+    await deliverSignals()
+    unwatch(controller)
+    if (outcome.status === "fulfilled" && !signal.aborted) return outcome.value
+    if (outcome.status === "rejected") {
+      const error: unknown = outcome.reason
+      // After the abort, any other error is the clean-up's own, and must not be lost.
+      const isInterrupt = wasAborted
         ? someCause(error, (link) => link === signal.reason)
-        : isPassedOn(error)
+        : signal.aborted || isPassedOn(error)
       if (!isInterrupt) throw error
-    } finally {
-      unwatch(controller)
     }
     return conclude()
   }

@@ -7,29 +7,29 @@ import { invalid } from "../errors/invalid-policy.ts"
 import { permanent } from "../errors/permanent.ts"
 import type { PolicyOr } from "../facade/retry.ts"
 import * as Field from "../policy/fields.ts"
-import type { RetryOptions } from "../run/options.ts"
+import type { LoopOptions } from "../run/options.ts"
 import { planOf, retryFields } from "../run/plan.ts"
 import { retryWith } from "../run/retry.ts"
 import { emptyFolder, newTempDir } from "./folders.ts"
-import { type Resource, resource, ResourceError } from "./resource.ts"
+import { type Resource, resource, ResourceError, retryField } from "./resource.ts"
 
 export interface RepoOptions {
   /** A branch or a tag. */
   readonly branch?: string | undefined
   /** Keeps git's messages off stderr. */
   readonly quiet?: boolean | undefined
-  readonly retry?: PolicyOr<Omit<RetryOptions, "hedge" | "until">> | undefined
+  readonly retry?: PolicyOr<Omit<LoopOptions, "hedge" | "until">> | undefined
 }
 
 const argument = Field.checked<string>(
-  "text with no control characters",
+  "one line of text",
   (value) => typeof value === "string" && /^\P{Cc}+$/u.test(value)
 )
 
 const repoFields = {
   branch: argument,
   quiet: Field.boolean,
-  retry: Field.field("a Policy or options", (value) => value)
+  retry: retryField
 }
 
 // Parallel attempts would share one folder.
@@ -127,10 +127,11 @@ const clone = (
  * @example
  * await repo("https://example.com/app.git", { branch: "v2" }).use((dir) => build(dir))
  */
-export const repo = (url: string, options?: RepoOptions): Resource =>
+export const repo = (source: string | URL, options?: RepoOptions): Resource =>
   resource(() => {
+    const url = source instanceof URL ? source.href : source
     if (!argument.read(url))
-      throw invalid("url", typeof url === "string" ? redactor(url)(url) : typeof url, argument.advice)
+      throw invalid("url", typeof url === "string" ? redactor(url)(url) : url, argument.advice)
     const values = Field.readOptions(options, repoFields)
     const plan = planOf(values.retry, cloneFields)
     return Effect.tap(newTempDir(), (folder) =>

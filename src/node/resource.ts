@@ -1,29 +1,40 @@
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import { isObject } from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { messageOf } from "../errors/causes.ts"
-import { readOptions } from "../policy/fields.ts"
+import { checked, type Field, readOptions } from "../policy/fields.ts"
 import { checkFunction } from "../run/plain.ts"
-import { orDefect } from "../run/retry.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { signalField } from "../run/signals.ts"
 import { interruptSignal } from "./interrupt.ts"
 
 /** A folder could not be provided. The message holds no credentials. */
 export class ResourceError extends Data.TaggedError("ResourceError")<{
-  readonly kind: "file" | "exists" | "download" | "unsafe" | "tooLarge" | "corrupt" | "missingTool" | "git"
+  readonly kind:
+    | "file"
+    | "exists"
+    | "download"
+    | "unsafe"
+    | "strip"
+    | "tooLarge"
+    | "corrupt"
+    | "missingTool"
+    | "git"
   readonly message: string
   readonly cause?: unknown
 }> {}
 
 /** A scoped Effect that gives a folder's path, and cleans up on success, failure and interruption. */
 export interface Resource extends Effect.Effect<string, ResourceError, Scope.Scope> {
-  /** For plain code: holds the folder while `fn` runs. An abort cleans up at once, and fires `fn`'s signal. */
+  /** For plain code: holds the folder while `fn` runs. An abort fires `fn`'s signal, and gives it 5 s to end. */
   use<A>(
     fn: (path: string, signal: AbortSignal) => A | PromiseLike<A>,
     options?: { readonly signal?: AbortSignal | null | undefined }
   ): Promise<A>
 }
+
+export const retryField: Field<unknown> = checked("a Policy, such as policies.none, or options", isObject)
 
 export const fileError = (cause: unknown): ResourceError =>
   new ResourceError({ kind: "file", message: messageOf(cause) ?? "A file operation failed", cause })
@@ -31,8 +42,18 @@ export const fileError = (cause: unknown): ResourceError =>
 export const onDisk = <A>(work: () => Promise<A>): Effect.Effect<A, ResourceError> =>
   Effect.tryPromise({ try: work, catch: fileError })
 
+const GRACE = 5000
+
+/** Lets aborted work run its own `finally` blocks while the folder is still there, but not for ever. */
+const windDown = (running: Promise<unknown>): Promise<void> =>
+  new Promise((resolve) => {
+    const timer = setTimeout(resolve, GRACE)
+    void Promise.allSettled([running]).then(() => resolve(clearTimeout(timer)))
+  })
+
+/** `build` checks the arguments, and throws `InvalidPolicy`. */
 export const resource = (build: () => Effect.Effect<string, ResourceError, Scope.Scope>): Resource => {
-  const acquire = orDefect(build)
+  const acquire = build()
   // A scope of its own, so that a failure halfway leaves nothing behind, however long the caller's scope lasts.
   const effect = Effect.flatMap(Effect.scope, (outer) => {
     const own = Scope.forkUnsafe(outer)
@@ -48,7 +69,11 @@ export const resource = (build: () => Effect.Effect<string, ResourceError, Scope
     )
     const signal = AbortSignal.any(signals)
     const work = (path: string) =>
-      Effect.tryPromise({ try: async () => fn(path, signal), catch: (error) => error })
+      Effect.suspend(() => {
+        const running = (async () => fn(path, signal))()
+        const result = Effect.tryPromise({ try: () => running, catch: (error) => error })
+        return Effect.onInterrupt(result, () => Effect.promise(() => windDown(running)))
+      })
     return toPromise(Effect.scoped(Effect.flatMap(effect, work)), signal)
   }
   return Object.assign(effect, { use })

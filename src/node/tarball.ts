@@ -1,10 +1,11 @@
 import { mkdir, rmdir } from "node:fs/promises"
 import { dirname, resolve } from "node:path"
 import { unescape } from "node:querystring"
+import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { peek } from "../errors/causes.ts"
-import { invalid } from "../errors/invalid-policy.ts"
+import { invalid, InvalidPolicy } from "../errors/invalid-policy.ts"
 import type { PolicyOr } from "../facade/retry.ts"
 import type { FetchOptions } from "../http/create-fetch.ts"
 import { parseUrl } from "../http/exchange.ts"
@@ -12,7 +13,7 @@ import * as Field from "../policy/fields.ts"
 import { retryWith } from "../run/retry.ts"
 import { Download } from "./download.ts"
 import { emptyFolder, removeFolder } from "./folders.ts"
-import { fileError, onDisk, type Resource, resource, ResourceError } from "./resource.ts"
+import { fileError, onDisk, type Resource, resource, ResourceError, retryField } from "./resource.ts"
 import { loadTar, unpack } from "./unpack.ts"
 
 export interface TarballOptions {
@@ -24,6 +25,8 @@ export interface TarballOptions {
   readonly maxBytes?: number | undefined
   /** Default: 250,000. */
   readonly maxEntries?: number | undefined
+  /** A body that is silent for this long starts again. Default: 2 minutes. */
+  readonly idleTimeout?: Duration.Input | undefined
   readonly headers?: RequestInit["headers"] | undefined
   /** The options of `createFetch`. */
   readonly retry?: PolicyOr<FetchOptions> | undefined
@@ -34,8 +37,9 @@ const tarballFields = {
   strip: Field.number("a whole number from 0", (value) => Number.isInteger(value) && value >= 0),
   maxBytes: Field.count,
   maxEntries: Field.count,
-  headers: Field.checked<HeadersInit>("headers", (value) => typeof value === "object" && value !== null),
-  retry: Field.field("a Policy or options", (value) => value)
+  idleTimeout: Field.positiveDuration,
+  headers: Field.checked<HeadersInit>("headers", () => true),
+  retry: retryField
 }
 
 const folderNamedBy = (url: URL): string => {
@@ -94,14 +98,22 @@ const untilStopped = (work: (signal: AbortSignal) => Promise<void>): Effect.Effe
  */
 export const tarball = (url: string | URL, options?: TarballOptions): Resource =>
   resource(() => {
-    const { dir, headers: given, retry, ...chosen } = Field.readOptions(options, tarballFields)
+    const {
+      dir,
+      headers: given,
+      retry,
+      idleTimeout = 120_000,
+      ...chosen
+    } = Field.readOptions(options, tarballFields)
     const limits = { strip: 1, maxBytes: 4 * 2 ** 30, maxEntries: 250_000, ...chosen }
     const source = parseUrl(String(url))
     if (!source || !/^https?:$/.test(source.protocol))
-      throw invalid("url", source?.protocol, "must start with http: or https:")
+      throw new InvalidPolicy({
+        problems: [{ field: "url", advice: "must be a whole URL that starts with http: or https:" }]
+      })
     const name = dir ?? folderNamedBy(source)
 
-    const download = new Download(source, given, retry)
+    const download = new Download(source, given, retry, idleTimeout)
 
     return Effect.gen(function* () {
       const folder = resolve(name)

@@ -57,10 +57,27 @@ export const loadTar = async (): Promise<Extract> => {
 
 const GZIP_MAGIC = 0x1f
 
+const OTHER_FORMATS = {
+  "a zip": ["PK\x03\x04"],
+  "an xz": ["\xfd7zxz"],
+  "a bzip2": ["BZh91AY"],
+  "a zstd": ["\x28\xb5\x2f\xfd"],
+  "an HTML": ["<!doctype", "<html"]
+}
+
+const otherFormat = (start: Uint8Array): string | undefined => {
+  const text = Buffer.from(start.subarray(0, 64)).toString("latin1").trimStart().toLowerCase()
+  return Object.entries(OTHER_FORMATS).find(([, marks]) =>
+    marks.some((mark) => text.startsWith(mark.toLowerCase()))
+  )?.[0]
+}
+
 /** We decompress, and not tar, so that the limits see every byte and the checksum is always reached. */
 async function* decompressed(source: AsyncIterator<Uint8Array>): Chunks {
   const first = await source.next()
   if (first.done) return
+  const format = otherFormat(first.value)
+  if (format) throw corrupt(`it is ${format} file`)
   const whole = (async function* () {
     yield first.value
     yield* { [Symbol.asyncIterator]: () => source }

@@ -66,5 +66,5 @@ it.each([
 it("gives a success's value, and refuses wrong arguments", () => {
   expect(failForError(Try.succeed(5))).toBe(5)
   expect(() => failForError(Try.succeed(5), 300)).toThrow("status must be a whole number from 0 to 255")
-  expect(() => failForError(Promise.resolve())).toThrow("Pass a Try (got a Promise).")
+  expect(() => failForError(Promise.resolve())).toThrow("Pass a Try or a Result (got a Promise).")
 })

@@ -5,7 +5,7 @@ import { pushd, tempDir } from "effect-retry/node"
 import { listing, outsideFolder } from "../support/archives.ts"
 import { failureOf } from "../support/clients.ts"
 import { boom } from "../support/entries.ts"
-import { runScript } from "../support/process.ts"
+import { runScript, tick } from "../support/process.ts"
 
 it.effect.each([
   ["success", Effect.void],
@@ -30,7 +30,7 @@ it.effect.each([
 it("cleans up for plain code on abort, and fires its signal", async () => {
   const controller = new AbortController()
   let seen
-  const work = (...args) => ((seen = args), controller.abort(boom), new Promise(() => {}))
+  const work = (...args) => ((seen = args), controller.abort(boom), tick())
   expect(await failureOf(tempDir().use(work, { signal: controller.signal }))).toBe(boom)
   expect([existsSync(seen[0]), seen[1].reason]).toEqual([false, boom])
 })
@@ -75,6 +75,7 @@ it("retries a remover on EBUSY, EPERM and ENOTEMPTY, and reports any other failu
 it("says what is wrong", async () => {
   const error = await failureOf(pushd(`${outsideFolder()}/missing`).use(() => {}))
   expect([error._tag, error.kind, error.cause.code]).toEqual(["ResourceError", "file", "ENOENT"])
-  await expect(pushd(undefined).use(() => {})).rejects.toThrow("dir must be a folder's path")
+  expect(() => tempDir(() => {})).toThrow("options must be an object")
+  expect(() => pushd(undefined)).toThrow("dir must be a folder's path")
   await expect(tempDir().use("build")).rejects.toThrow("Pass a function")
 })

@@ -39,7 +39,7 @@ describe.each(Object.keys(styles))("Ctrl-C in a wait of %s", (style) => {
   })
 })
 
-it("closes a resource that was not given the signal", async () => {
+it("closes a resource whose callback ignores the signal", async () => {
   const result = await interrupt(`
     let path
     const hang = (dir) => new Promise(() => { path = dir; setInterval(() => {}, 1000); console.log("waiting") })
@@ -47,6 +47,27 @@ it("closes a resource that was not given the signal", async () => {
     await onInterrupt("error")(() => tempDir().use(hang))`)
   expect(result).toEqual({ ended: 1, lines: ["waiting", "false"], stderr: "" })
 })
+
+it("lets a resource's callback finish its own clean-up first", async () => {
+  const result = await interrupt(`
+    const work = (dir, signal) =>
+      retry(() => Promise.reject(), { ...wait, signal }).finally(async () => {
+        await new Promise((resolve) => setTimeout(resolve, 100))
+        console.log(fs.existsSync(dir))
+      })
+    await onInterrupt("error")(() => tempDir().use(work))`)
+  expect(result).toEqual({ ended: 1, lines: ["waiting", "true"], stderr: "" })
+})
+
+it.each(["onInterrupt('error')(press)", "Effect.runPromise(onInterrupt('error')(Effect.sync(press)))"])(
+  "notices a Ctrl-C that came during synchronous work: %s",
+  async (call) => {
+    const result = await interrupt(
+      `const press = () => process.kill(process.pid, "SIGINT"); await ${call}; console.log("next")`
+    )
+    expect(result).toEqual({ ended: 1, lines: [""], stderr: "" })
+  }
+)
 
 it("lets a second Ctrl-C end a clean-up that hangs", async () => {
   const result = await interrupt(`

@@ -1,5 +1,6 @@
 import { chmodSync, existsSync, readFileSync } from "node:fs"
 import { inspect } from "node:util"
+import { InvalidPolicy } from "effect-retry"
 import { repo } from "effect-retry/node"
 import { afterEach, expect, it, vi } from "vitest"
 import { git, gitRepository, listing, outsideFolder } from "../support/archives.ts"
@@ -34,7 +35,7 @@ it("clones a branch, even inside a git hook, and removes the clone", async () =>
   vi.stubEnv("GIT_WORK_TREE", outsideFolder())
   const [dir, found] = await repo(source, { quiet: true }).use((dir) => [dir, version(dir)])
   expect([found, existsSync(dir)]).toEqual(["main", false])
-  expect(await repo(source, { quiet: true, branch: "next" }).use(version)).toBe("next")
+  expect(await repo(new URL(`file://${source}`), { quiet: true, branch: "next" }).use(version)).toBe("next")
 })
 
 it("retries network failures", async () => {
@@ -75,7 +76,7 @@ it("never reads a URL or a branch as an option or a command", async () => {
     [source, { branch: "a\0" }],
     [source, { retry: { hedge: { after: 1 } } }]
   ]) {
-    await expect(repo(...args).use(version)).rejects.toMatchObject({ _tag: "InvalidPolicy" })
+    expect(() => repo(...args)).toThrow(InvalidPolicy)
   }
 })
 

@@ -4,7 +4,7 @@ import { existsSync, linkSync, readFileSync, readlinkSync, statSync, symlinkSync
 import { inspect } from "node:util"
 import { gzipSync } from "node:zlib"
 import { Effect } from "effect"
-import { policies } from "effect-retry"
+import { InvalidPolicy, policies } from "effect-retry"
 import { pushd, tarball } from "effect-retry/node"
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest"
 import { craft, git, gitRepository, listing, outsideFolder } from "../support/archives.ts"
@@ -99,14 +99,23 @@ describe.each(["tar", "tar-7"])("with %s", (name) => {
     ["a link inside a link", [symlink("p/d/up", ".."), symlink("p/d/up/l", "../x")]],
     ["a file written through a link", [symlink("p/l", "d"), { path: "p/l/file" }]],
     ["a hard link to outside", [{ path: "p/h", type: "Link", linkpath: "p/../../x" }]],
-    ["a device", [{ path: "p/null", type: "CharacterDevice" }]],
-    ["a file that strip would lose", [{ path: "README" }]]
+    ["a device", [{ path: "p/null", type: "CharacterDevice" }]]
   ])("refuses %s", async (_, entries) => {
     const error = await refusal(craft({ path: "p/fine", body: "1" }, ...entries))
     expect([error.kind, error.message]).toEqual([
       "unsafe",
       expect.stringMatching(/^The archive's entry ".+" \w/)
     ])
+  })
+
+  it.each([
+    [[{ path: "README" }], `"README" would be lost`],
+    [[{ path: "a/x" }, { path: "a/x" }, { path: "b/x" }], `"b/x" would overwrite "a/x"`]
+  ])("refuses to lose a file to strip: %#", async (entries, message) => {
+    expect(await refusal(craft(...entries))).toMatchObject({
+      kind: "strip",
+      message: expect.stringContaining(message)
+    })
   })
 
   it("does not let a hard link carry a symbolic link to where it would climb out", async () => {
@@ -198,6 +207,27 @@ it("starts clean when the file changed, and does not multiply its retries", asyn
   }
 })
 
+it("starts again when the body stalls", async () => {
+  const stalled = file(big, { cutAfter: () => 1000, cut: stall })
+  const check = async (dir, server) => [listing(dir), await server.requests[0].closed]
+  expect(await unpacked([stalled, big], check, { idleTimeout: 1000 })).toEqual([["data", "first"], []])
+})
+
+it.each([
+  ["PK\x03\x04", "a zip"],
+  ["\xfd7zXZ\0", "an xz"],
+  ["BZh91AY&SY", "a bzip2"],
+  ["\x28\xb5\x2f\xfd", "a zstd"],
+  ["\n<!DOCTYPE html>", "an HTML"]
+])("names a format that it does not unpack: %#", async (start, name) => {
+  expect((await refusal(Buffer.from(start.padEnd(2000), "latin1"))).message).toContain(`it is ${name} file`)
+})
+
+it("does not repeat a bad header, which may be a secret", () => {
+  const make = () => tarball("http://127.0.0.1/a.tgz", { headers: { authorization: "s3cret\nx" } })
+  expect(make).toThrow(/^headers must be valid HTTP headers$/)
+})
+
 it("names the folder after the file, and removes it when the work fails", async () => {
   const [{ url }, home] = [await serve(file(big)), outsideFolder()]
   const dirOf = (path) => pushd(home).use(() => tarball(`${url}/${path}`).use((dir) => dir))
@@ -257,6 +287,4 @@ it.each([
   ["no url"],
   ["http://127.0.0.1/a.tgz", { strip: -1 }],
   ["http://127.0.0.1/a.tgz", { retry: { retries: 1 } }]
-])("refuses %s %j", (url, options) =>
-  expect(tarball(url, options).use(listing)).rejects.toMatchObject({ _tag: "InvalidPolicy" })
-)
+])("refuses %s %j", (url, options) => expect(() => tarball(url, options)).toThrow(InvalidPolicy))
