@@ -44,10 +44,9 @@ const namesIn = (module, prefix = "") =>
     .sort(byName)
     .flatMap((exported) => {
       const symbol = target(exported)
-      // `Try` is both a type and, under the same name, an imported module.
-      const imported = symbol.declarations.find(ts.isNamespaceImport)
-      const members = imported ? checker.getSymbolAtLocation(imported.parent.parent.moduleSpecifier) : symbol
-      symbol.declarations.forEach((node) => node !== imported && include(node))
+      const type = checker.getTypeOfSymbol(symbol).symbol
+      const members = type?.flags & ts.SymbolFlags.ValueModule ? type : symbol
+      symbol.declarations.forEach(include)
       if (members.flags & ts.SymbolFlags.ValueModule) return namesIn(members, `${exported.name}.`)
       if (symbol.getDocumentationComment(checker).length === 0)
         problems.push(`${exported.name} has no doc comment`)

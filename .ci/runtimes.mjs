@@ -66,7 +66,7 @@ const inChromium = async (dead) => {
     stdio: "ignore"
   })
   const exited = once(browser, "exit")
-  exited.then(() => reject(new Error("Chromium ended early")), reject)
+  void exited.then(() => reject(new Error("Chromium ended early")), reject)
   const timer = setTimeout(() => reject(new Error("Chromium gave no result")), 120_000)
   try {
     return await promise
@@ -114,6 +114,7 @@ try {
       const compilerOptions = {
         strict: true,
         noEmit: true,
+        declaration: true,
         allowImportingTsExtensions: true,
         target: "esnext",
         types: ["node"],

@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process"
 import { readdirSync, statSync } from "node:fs"
 import { crc32 } from "node:zlib"
-import { check } from "./measure.ts"
+import { check, collectGarbage } from "./measure.ts"
 import { content, CUTS, GIGABYTE, startServer } from "./server.ts"
 
 const jobs: Record<string, (url: string) => Promise<void>> = {
@@ -27,19 +27,28 @@ const jobs: Record<string, (url: string) => Promise<void>> = {
   }
 }
 
-const [job, url, mode] = process.argv.slice(2)
+const [job, url, measure] = process.argv.slice(2)
 if (job) {
-  // Chunks that have been read stay in memory until the next collection, and V8 is in no hurry.
-  if (mode === "collecting") setInterval(() => globalThis.gc!(), 50).unref()
+  let held = 0
+  const sample = (): void => {
+    collectGarbage()
+    const { heapUsed, external } = process.memoryUsage()
+    held = Math.max(held, heapUsed + external)
+  }
+  if (measure === "held") setInterval(sample, 100).unref()
   await jobs[job]!(url!)
-  console.log((process.resourceUsage().maxRSS * 1024) / 1e6)
+  console.log((measure === "held" ? held : process.resourceUsage().maxRSS * 1024) / 1e6)
 } else {
-  console.log("\nOne gigabyte: peak resident memory of the whole process, in MB")
-  for (const mode of ["as it comes", "collecting"]) {
+  // Chunks that have been read stay resident until V8 collects them, which is not up to the reader.
+  const titles = {
+    held: "heap and buffers still held after a collection",
+    resident: "resident memory of the whole process"
+  }
+  for (const [measure, title] of Object.entries(titles)) {
     using server = await startServer()
     const peakOf = (name: string): number =>
-      Number(execFileSync(process.execPath, ["--expose-gc", import.meta.filename, name, server.url, mode]))
-    console.log(mode === "collecting" ? " With a collection every 50 ms" : " With garbage left to V8")
+      Number(execFileSync(process.execPath, ["--expose-gc", import.meta.filename, name, server.url, measure]))
+    console.log(`\nOne gigabyte: peak ${title}, in MB`)
     console.log(`         bare fetch, uncut: ${peakOf("bare").toFixed(0)}`)
     check(`a download cut ${CUTS} times, intact`, peakOf("download"), "at most", 150)
     console.log(`         an archive, unpacked: ${peakOf("tarball").toFixed(0)}`)

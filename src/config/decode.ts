@@ -1,6 +1,6 @@
 import * as Equal from "effect/Equal"
 import { isObject } from "effect/Predicate"
-import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
+import { invalid, InvalidPolicy, type Problem, unknownKey } from "../errors/invalid-policy.ts"
 import { budgetRule, LocalBudget } from "../policy/budget.ts"
 import type { Values } from "../policy/fields.ts"
 import { adviceForForeignName, OUR_NAMES } from "../policy/options.ts"
@@ -21,6 +21,7 @@ const adviceForUnknown = (key: string): string => {
   const spelled = (names: object): string | undefined =>
     Object.keys(names).find((name) => fold(name) === fold(key))
   if (spelled(retryFields)) return "is not a setting; pass it in code, as in retry(op, { policy, … })"
+  if (fold(key) === "timeout") return "is not a setting; use deadline, or pass attemptTimeout in code"
   const guess = nearest(key, SETTING_NAMES)
   return (
     adviceForForeignName(spelled(OUR_NAMES) ?? "") ??
@@ -67,7 +68,8 @@ class Reading {
 
   add(entry: Entry): void {
     const name = settingNamed(entry.key)
-    if (!name) return this.#refuse(entry, adviceForUnknown(entry.key))
+    if (!name)
+      return void this.problems.push(unknownKey(entry.label, entry.value, adviceForUnknown(entry.key)))
     const value = SETTINGS[name].read(entry.value)
     const earlier = this.#found.get(name)
     this.#found.set(name, entry)
@@ -126,5 +128,7 @@ export const policyFromEntries = (entries: ReadonlyArray<Entry>): Policy => {
 export const decodePolicy = (settings: unknown): Policy => {
   if (!isPlain(settings))
     throw invalid("settings", settings, "must be a plain object, such as JSON.parse gives")
-  return policyFromEntries(Object.entries(settings).map(([key, value]) => ({ label: key, key, value })))
+  // "$schema" is how a JSON file names its schema to an editor.
+  const { $schema: _, ...fields } = settings
+  return policyFromEntries(Object.entries(fields).map(([key, value]) => ({ label: key, key, value })))
 }

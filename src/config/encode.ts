@@ -1,6 +1,6 @@
 import { InvalidPolicy } from "../errors/invalid-policy.ts"
 import { LocalBudget } from "../policy/budget.ts"
-import { Sum } from "../policy/options.ts"
+import { policyFields, Sum } from "../policy/options.ts"
 import type { Settings } from "../policy/settings.ts"
 import { clean } from "./spelling.ts"
 
@@ -19,7 +19,10 @@ const isCode = ([name, value]: [string, unknown]): boolean =>
 
 /** A policy as settings: the options that it was given, with durations in milliseconds. */
 export const encodePolicy = ({ given }: Settings): Record<string, unknown> => {
-  const entries = Object.entries(given)
+  // In one order, so that equal policies are written alike.
+  const entries = Object.keys(policyFields).flatMap((name) =>
+    Object.entries(given).filter(([key]) => key === name)
+  )
   const problems = entries.filter(isCode).map(([field, value]) => ({
     field,
     value:

@@ -36,6 +36,7 @@ const group = (properties: object, required?: Array<string>) => ({
 // For editors, so it offers one spelling of each key. Decoding takes the others too.
 const jsonSchema = () =>
   group({
+    $schema: { type: "string" },
     preset: { description: "The policy that the other fields override.", enum: Object.keys(PRESETS) },
     attempts: {
       description: "Calls in all, the first included.",

@@ -40,7 +40,7 @@ const share = (field: Field.Field<number>): Field.Field<number> =>
   setting(`${allowedBy(field)}, with a point for decimals`, field, parseDecimal)
 
 const quantity = (field: Field.Field<number>): Field.Field<number> =>
-  setting(`${allowedBy(field)}, with no thousands separator`, field, (text) =>
+  setting(`${allowedBy(field)}, in plain digits`, field, (text) =>
     NO_LIMIT.test(text) ? Infinity : mayBeThousands(text) ? undefined : parseDecimal(text)
   )
 
@@ -48,7 +48,7 @@ const duration = (field: Field.Field<number>): Field.Field<number> =>
   setting(
     allowedBy(field).replace(
       /such as .*/,
-      "such as 1500 (milliseconds), 250ms, 1.5s, 1m 30s or PT2S, with no thousands separator"
+      "such as 1500 (milliseconds), 250ms, 1.5s, 1m 30s or PT2S; not 1,500 or 1.500, which can be read two ways"
     ),
     field,
     (text) => (NO_LIMIT.test(text) || fold(text) === "none" ? Infinity : parseDuration(text))
@@ -61,8 +61,8 @@ const readWaits = (items: ReadonlyArray<unknown>): unknown =>
 
 const backoffFromText = (text: string): unknown => {
   const inBrackets = /^\[(.*)\]$/s.exec(text)?.[1]
-  // 100,200 may be two waits or one long one.
-  if (inBrackets === undefined && /\d,\d/.test(text)) return undefined
+  // 100,200 may be two waits or one long one, and a lone 2 is more likely meant as a factor.
+  if (inBrackets === undefined && /\d,\d|^[\d.]+$/.test(text)) return undefined
   return wordOf(BACKOFF_KINDS, text) ?? readWaits((inBrackets ?? text).split(/[,;]/))
 }
 
@@ -89,15 +89,18 @@ const amount = share(Field.checked<number>("a finite number from 0", Field.isAmo
 export const SETTINGS = {
   preset: oneOf(Object.keys(PRESETS) as Array<keyof typeof PRESETS>),
   attempts: quantity(policyFields.attempts),
-  backoff: Field.field(`one of ${BACKOFF_KINDS.join(", ")}, or a list such as "100ms, 1s, 5s"`, (value) => {
-    if (typeof value === "string") return setting("", policyFields.backoff, backoffFromText).read(value)
-    return Array.isArray(value) ? policyFields.backoff.read(readWaits(value)) : undefined
-  }),
+  backoff: Field.field(
+    `one of ${BACKOFF_KINDS.join(", ")}, or a list with units, such as "100ms, 1s, 5s"`,
+    (value) => {
+      if (typeof value === "string") return setting("", policyFields.backoff, backoffFromText).read(value)
+      return Array.isArray(value) ? policyFields.backoff.read(readWaits(value)) : undefined
+    }
+  ),
   delay: wait,
   factor: share(policyFields.factor),
   maxDelay: duration(policyFields.maxDelay),
   jitter: setting(
-    `one of ${JITTER_KINDS.join(", ")}, or a range such as 0.5-1`,
+    `one of ${JITTER_KINDS.join(", ")}, or a range from low to high, such as 0.5-1`,
     policyFields.jitter,
     jitterFromText
   ),
@@ -121,8 +124,8 @@ export const SETTINGS = {
   "budget.reserve": quantity(budgetFields.reserve),
   "budget.window": duration(budgetFields.window),
   "budget.fundedBy": oneOf(["successes", "calls"]),
-  name: Field.field(allowedBy(Field.text), (value) =>
-    Field.text.read(typeof value === "number" ? String(value) : value)
+  name: Field.field(allowedBy(policyFields.name), (value) =>
+    policyFields.name.read(typeof value === "number" ? String(value) : value)
   )
 }
 

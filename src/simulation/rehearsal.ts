@@ -12,13 +12,13 @@ import type { Settings } from "../policy/settings.ts"
 import { StandIn } from "../policy/watcher.ts"
 import { type Call, newCall } from "../run/call.ts"
 import { askSchedule } from "../run/loop.ts"
-import type { RetryOptions } from "../run/options.ts"
+import type { LoopOptions } from "../run/options.ts"
 import { type Plan, retryFields } from "../run/plan.ts"
 
 /** A Policy, any Schedule that needs no services, or a policy's options with `policy` and `attemptTimeout`. */
 export type Simulated<E = unknown> =
   | Schedule.Schedule<unknown, E, unknown>
-  | Pick<RetryOptions<never, E>, keyof PolicyOptions | "policy" | "attemptTimeout">
+  | Pick<LoopOptions<never, E>, keyof PolicyOptions | "policy" | "attemptTimeout">
 
 export const rehearsalFields = {
   ...policyFields,

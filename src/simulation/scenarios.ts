@@ -1,4 +1,5 @@
 import type * as Duration from "effect/Duration"
+import { invalid } from "../errors/invalid-policy.ts"
 import * as Field from "../policy/fields.ts"
 import type { Scenario } from "./scenario.ts"
 
@@ -45,9 +46,15 @@ export const randomFailures = (
   }
 }
 
+const checkOverlap = (at: number, duration: number): void => {
+  if (duration <= at)
+    throw invalid("duration", duration, `must reach past the start of the fault, at ${at} ms`)
+}
+
 const downtime = (name: string, usually: number, options: unknown): Scenario => {
   const given = Field.readOptions(options, faultFields)
   const { rate = 1000, latency = 10, at = 10_000, lasts = usually, duration = at + lasts + 10_000 } = given
+  checkOverlap(at, duration)
   return {
     name,
     ...steady(rate, duration),
@@ -117,6 +124,7 @@ export const overload = (
   })
   const { rate = 700, duration = 60_000, latency = 10, at = 10_000, lasts = 5000 } = given
   const { capacity = 1000, queue = 3000, timeout = 1000 } = given
+  checkOverlap(at, duration)
   // The server's own time stands still while it is stalled.
   const toWorking = (time: number): number => time - Math.min(lasts, Math.max(0, time - at))
   const fromWorking = (time: number): number => (time > at ? time + lasts : time)

@@ -10,7 +10,7 @@ import type { Simulation } from "./tally.ts"
 const simulateFields = {
   policy: Field.checked("a Policy, a Schedule or options", isObject),
   scenario: Field.checked<Scenario>(
-    "a scenario, such as scenarios.outage()",
+    "a scenario, such as scenarios.outage(), or your own with calls, startOf and service",
     (value) => isObject(value) && typeof value.service === "function" && typeof value.startOf === "function"
   ),
   seed: Field.checked<number | string>(
@@ -20,7 +20,9 @@ const simulateFields = {
   label: Field.text
 }
 
-const checkSize = ({ calls, startOf }: Scenario): void => {
+const checkSize = ({ calls, startOf, faultEnds = 0 }: Scenario): void => {
+  if (!Field.isAmount(faultEnds))
+    throw invalid("scenario.faultEnds", faultEnds, "must be a number of milliseconds from 0")
   if (!Number.isInteger(calls) || calls < 1 || calls > MAX_CALLS) {
     throw invalid("scenario.calls", calls, `must be a whole number from 1 to ${MAX_CALLS}`)
   }

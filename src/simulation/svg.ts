@@ -1,7 +1,7 @@
 // One panel for each result, all on the same scales, so that they can be compared by eye.
 import { show } from "../errors/invalid-policy.ts"
 import * as Field from "../policy/fields.ts"
-import type { Second, Simulation } from "./tally.ts"
+import type { Simulation } from "./tally.ts"
 
 const PANEL = { width: 300, height: 250, left: 52, right: 14, top: 44, bottom: 44 }
 const PLOT = {
@@ -48,7 +48,7 @@ const shortNumber = (value: number): string =>
   new Intl.NumberFormat("en-US", { notation: "compact" }).format(value)
 
 /** A long series is thinned to each stretch's peak, since the peak is what overloads a service. */
-const pointsOf = (series: ReadonlyArray<Second>, key: "requests" | "successes"): Array<[number, number]> => {
+const pointsOf = (series: Simulation["series"], key: "requests" | "successes"): Array<[number, number]> => {
   const stretch = Math.ceil(series.length / MAX_POINTS)
   const points: Array<[number, number]> = []
   for (let start = 0; start < series.length; start += stretch) {

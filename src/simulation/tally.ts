@@ -2,7 +2,7 @@ import type { Reason } from "../policy/options.ts"
 import type { Scenario } from "./scenario.ts"
 
 /** What happened in one second: calls and requests that started, and calls that ended. */
-export interface Second {
+type Second = {
   readonly second: number
   readonly calls: number
   readonly requests: number

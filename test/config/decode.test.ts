@@ -113,7 +113,7 @@ it.each([
     { attempts: "unlimited", maxDelay: "None", deadline: "INF" },
     { attempts: "Infinity", maxDelay: "Infinity", deadline: "Infinity" }
   ],
-  [{ attempts: "", delay: null, factor: undefined, name: "  " }, {}],
+  [{ $schema: "./retry.json", attempts: "", delay: null, factor: undefined, name: "  " }, {}],
   [
     { attempts: "3.0", factor: "1.125", name: 404 },
     { attempts: 3, factor: 1.125, name: "404" }
@@ -142,6 +142,8 @@ it.each([
   [{ preset: "make" }, "preset must be one of"],
   [{ preset: 1 }, "preset must be one of"],
   [{ backoff: "100,200" }, "backoff must be one of"],
+  [{ backoff: "2" }, "backoff must be one of"],
+  [{ timeout: "2s" }, "use deadline"],
   [{ backoff: () => 1 }, "backoff must be one of"],
   ...[true, "0.5", "0-1-2", "1-0.5", {}, "{broken"].map((jitter) => [{ jitter }, "jitter must be one of"]),
   [{ jitter: { min: 1 } }, "jitter.min needs both a min and a max"],
@@ -166,6 +168,6 @@ it.each([
 
 it("names every bad field at once, as it was typed", () => {
   expect(() => decodePolicy({ Attempts: 0, delay: "1,500", jiter: "full", deadline: "1s" })).toThrow(
-    /^Attempts must .* \(got 0\); delay must .* \(got "1,500"\); jiter is not a setting; did you mean jitter\? \(got "full"\)$/
+    /^Attempts must .* \(got 0\); delay must .* \(got "1,500"\); jiter is not a setting; did you mean jitter\?$/
   )
 })

@@ -54,9 +54,10 @@ it("round-trips every preset and any policy through JSON that fits its JSON Sche
 })
 
 it("has a JSON Schema that lists every setting and refuses what is wrong", () => {
-  expect(Object.keys(jsonSchema.allOf[0].properties)).toEqual(
-    SETTING_NAMES.filter((name) => !name.includes("."))
-  )
+  expect(Object.keys(jsonSchema.allOf[0].properties)).toEqual([
+    "$schema",
+    ...SETTING_NAMES.filter((name) => !name.includes("."))
+  ])
   const samples = [
     { preset: "quick", delay: "2s", budget: true },
     { attempts: 0 },

@@ -107,6 +107,7 @@ it.each([
   [custom(() => {}, { calls: 2, startOf: (call) => 5 - call }), "never go back"],
   [custom((request) => request.fail("1 second")), "latency must be a number of milliseconds from 0"],
   [custom((request) => request.fail()), "passed its limit of 2000030 requests"],
+  [custom(() => {}, { faultEnds: "5 seconds" }), "scenario.faultEnds must be a number"],
   [scenarios.outage, "scenario must be a scenario, such as scenarios.outage()"],
   [undefined, "scenario must be a scenario"]
 ])("refuses what is too large or makes no sense: %#", (scenario, message) => {
@@ -179,6 +180,9 @@ describe("scenarios", () => {
   )
 
   it("refuses wrong options", () => {
+    expect(() => scenarios.outage({ duration: 5000 })).toThrow(
+      "duration must reach past the start of the fault"
+    )
     expect(scenarios.contention().calls).toBe(100)
     expect(() => scenarios.contention({ clients: 2001 })).toThrow(
       "clients must be a whole number from 1 to 2000"
