@@ -100,3 +100,14 @@ it("words our other errors", () => {
     "Recovered: The attempt died: oops"
   ])
 })
+
+it("takes no message from a cause whose own is empty or no text", () => {
+  expect([new Error(""), { message: 5 }].map((cause) => permanent(cause).message)).toEqual([
+    "A permanent failure",
+    "A permanent failure"
+  ])
+})
+
+it("is branded with a fixed key, which other versions of the package rely on", () => {
+  expect(isPermanent({ "~effect-retry/Permanent": true })).toBe(true)
+})

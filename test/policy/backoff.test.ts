@@ -118,6 +118,8 @@ describe("jitter and cap", () => {
     [{ delay: 60_000 }, 5, [0, 60_000]],
     [{ delay: 60_000, jitter: { min: 1, max: 1.5 } }, 1, [60_000, 90_000]],
     [{ backoff: "constant", delay: 60_000 }, 5, [60_000, 60_000]],
+    [{ backoff: "constant", delay: 60_000, jitter: { min: 0, max: 0.5 }, factor: 1 }, 5, [0, 30_000]],
+    [{ delay: 0, maxDelay: 50 }, 5000, [0, 0]],
     [{ backoff: [1, 90_000] }, 5, [90_000, 90_000]],
     [{ backoff: () => 90_000 }, 5, [90_000, 90_000]],
     [{ maxDelay: Infinity }, 5000, [0, Number.MAX_SAFE_INTEGER]],

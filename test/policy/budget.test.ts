@@ -123,3 +123,11 @@ it("is shared between stock Effect.retry and retry", async () => {
   expect((await entries["Effect.retry"](options, [fail(boom)])).starts).toHaveLength(4)
   expect((await entries.retry(options, [fail(boom)])).starts).toHaveLength(2)
 })
+
+everyEntry("a call that fails once and then succeeds", (run) => {
+  it("funds nothing", async () => {
+    const budget = Budget.make({ reserve: 1, ratio: 1, fundedBy: "successes" })
+    await run({ budget, delay: 0 }, [fail(boom), ok()])
+    expect(drain(budget, 0)).toBe(0)
+  })
+})

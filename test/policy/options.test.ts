@@ -3,6 +3,7 @@ import { Budget, Hedge, InvalidPolicy, policies } from "effect-retry"
 import { describe, expect, it } from "vitest"
 import { policyFields } from "../../src/policy/options.ts"
 import { settingsOf } from "../../src/policy/settings.ts"
+import { planOf, retryFields } from "../../src/run/plan.ts"
 import { boom, everyEntry, everyLoop, fail, ok } from "../support/entries.ts"
 
 const refusal = (make) => {
@@ -198,3 +199,21 @@ it.each([
 it.each([0, 1, 95, NaN, "0.5"])("Hedge.percentile refuses %j", (share) => {
   expect(refusal(() => Hedge.percentile(share)).message).toContain("percentile must be above 0 and below 1")
 })
+
+it.each([
+  [
+    () => Budget.make({ ratio: -1, reserve: -1 }),
+    "ratio must be a finite number from 0 (got -1); reserve must be a finite number from 0"
+  ],
+  [() => Budget.make({ window: 0.5 }), "window must be a finite duration from 1 ms, such as"],
+  [() => Budget.make({ fundedBy: "" }), `fundedBy must be "successes" or "calls"`],
+  [() => policies.make({ deadline: { xseconds: 1 } }), "deadline must be a duration from 0, such as"],
+  [
+    () => policies.make({ resetAfter: { seconds: 1, secondsx: 1 } }),
+    "resetAfter must be a duration above 0, such as"
+  ],
+  [() => planOf({ retryDefects: 1 }, retryFields), "retryDefects must be true or false"],
+  [() => planOf({ policy: 1 }, retryFields), "policy must be a Policy or a Schedule"],
+  [() => planOf({ hedge: null }, retryFields), "hedge must be { after: a duration or Hedge.percentile"],
+  [() => planOf({ hedge: { after: { percentile: 0.9 } } }, retryFields), "hedge must be { after"]
+])("says what is allowed: %#", (make, message) => expect(refusal(make).message).toContain(message))

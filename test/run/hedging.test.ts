@@ -150,3 +150,15 @@ describe("Hedge.percentile", () => {
     expect([trained(0.5, repeat(20, 0)), trained(0.5, repeat(20, 1e12)) > 3_600_000]).toEqual([1, true])
   })
 })
+
+it("hedges again after a reset, and not past an inherited deadline", async () => {
+  const slow = Effect.delay(Effect.fail(boom), 99)
+  const reset = retry(({ attempt }) => (attempt < 4 ? slow : Effect.void), {
+    ...options,
+    attempts: 3,
+    resetAfter: 120
+  })
+  expect((await Effect.runPromise(instant(reset))).times).toEqual([0, 50, 1149, 1199])
+  const late = retry(Effect.uninterruptible(retry(Effect.sleep(99), options)), { deadline: 50 })
+  expect((await Effect.runPromise(instant(late))).times).toEqual([0, 0])
+})

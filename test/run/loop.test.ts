@@ -1,9 +1,10 @@
 import { AsyncLocalStorage } from "node:async_hooks"
-import { Duration, Effect, Schedule } from "effect"
+import { Clock, Duration, Effect, Schedule } from "effect"
 import {
   AttemptTimeout,
   Budget,
   DeadlineExceeded,
+  Hedge,
   permanent,
   policies,
   ResultRejected,
@@ -12,8 +13,10 @@ import {
   runPromise
 } from "effect-retry"
 import { retry as retryPromise } from "effect-retry/promise"
+import { instant } from "effect-retry/testing"
+import { TestClock } from "effect/testing"
 import * as fc from "fast-check"
-import { describe, expect, it } from "vitest"
+import { describe, expect, it, vi } from "vitest"
 import { boom, entries, everyLoop, fail, hang, loops, ok, withEvents } from "../support/entries.ts"
 
 const steady = { backoff: "constant", delay: 100 }
@@ -270,4 +273,80 @@ describe("on the real clock", () => {
       await Promise.all(Array.from({ length: 100 }, (_, id) => storage.run(id, call, id)))
     }
   )
+})
+
+everyLoop("the reason at a deadline", (run) => {
+  it.each([
+    ["an attempt is cut short, whatever retryIf says", { retryIf: () => false }, hang()],
+    ["a hook is slow", { onRetry: () => Effect.sleep(950) }, fail(boom)],
+    ["a hook hangs", { onRetry: () => Effect.never }, fail(boom)]
+  ])("is the deadline when %s", async (_, options, step) => {
+    const reasons = []
+    await run(
+      { ...steady, ...options, deadline: 1000, onGiveUp: ({ reason }) => void reasons.push(reason) },
+      [step]
+    )
+    expect(reasons).toEqual(["deadline"])
+  })
+})
+
+describe("on a clock that has long been running", () => {
+  const hour = 3_600_000
+  const later = (call) => Effect.runPromise(instant(Effect.delay(call, hour)))
+
+  it("counts time from the call's own start", async () => {
+    const run = await later(retry(Effect.fail(boom), { ...steady, attempts: 9, deadline: 250 }))
+    expect(run.times).toEqual([hour, hour + 100, hour + 200])
+  })
+
+  it("learns latencies, and not times of day", async () => {
+    const after = Hedge.percentile(0.5)
+    await later(Effect.replicateEffect(retry(Effect.sleep(10), { hedge: { after } }), 20))
+    expect(after.threshold()).toBe(11)
+  })
+})
+
+it("trusts a timer that has fired over a clock that stands still", async () => {
+  const elapsed = []
+  const note = (event) => void elapsed.push(event.elapsed)
+  const call = retry(Effect.never, {
+    ...steady,
+    attemptTimeout: 30,
+    deadline: 280,
+    onRetry: note,
+    onGiveUp: note
+  })
+  const stopped = TestClock.testClockWith((clock) =>
+    Effect.provideService(call, Clock.Clock, { ...clock, monotonicTimeNanosUnsafe: () => 5_000_000n })
+  )
+  await Effect.runPromise(instant(stopped))
+  expect(elapsed).toEqual([30, 160, 280])
+})
+
+it("reads no clock and sets no timer that the options do not need", async () => {
+  const untouchable = {
+    currentTimeMillisUnsafe: () => 0,
+    monotonicTimeNanosUnsafe: vi.fn(),
+    sleep: vi.fn(() => Effect.void)
+  }
+  for (const drive of [retry, Effect.retry]) {
+    await Effect.runPromise(
+      Effect.provideService(
+        Effect.exit(drive(Effect.fail(boom), policies.standard)),
+        Clock.Clock,
+        untouchable
+      )
+    )
+  }
+  expect([
+    untouchable.monotonicTimeNanosUnsafe.mock.calls.length,
+    untouchable.sleep.mock.calls.length
+  ]).toEqual([0, 4])
+})
+
+it("takes an endless wait from a foreign Schedule as endless, and not as a deadline", async () => {
+  const run = await Effect.runPromise(
+    instant(Effect.timeout(retry(Effect.fail(boom), Schedule.spaced(Infinity)), 50))
+  )
+  expect(run.result.failure._tag).toBe("TimeoutError")
 })

@@ -8,7 +8,8 @@ import {
   ResultRejected,
   retry,
   retryP,
-  runPromise
+  runPromise,
+  Try
 } from "effect-retry"
 import { retry as retryPromise } from "effect-retry/promise"
 import { flaky, instant } from "effect-retry/testing"
@@ -189,4 +190,29 @@ describe("an inherited deadline", () => {
     })
     expect(result.elapsed).toBe(801)
   })
+})
+
+it("passes a string's give-up through a layer that declined it, but not from work left running", async () => {
+  const op = flaky(Effect.void, { failures: Array.from({ length: 99 }, () => "down") })
+  await runPromise(
+    Effect.ignore(retry(retry(retry(op, now), { deadline: 9999, retryIf: () => false }), once))
+  )
+  expect(op.calls).toBe(4)
+
+  const leftRunning = Effect.forkDetach(Effect.delay(retry(Effect.fail("down"), policies.none), 15))
+  const outer = ({ attempt }) =>
+    attempt === 1 ? Effect.andThen(leftRunning, Effect.fail("a")) : Effect.delay(Effect.fail("down"), 20)
+  expect((await runPromise(instant(Try.retry(outer, once)))).result.success.reason).toBe("attempts")
+})
+
+it("takes a ResultRejected for an ordinary error where there is no until", async () => {
+  const run = await runPromise(
+    instant(retry(Effect.fail(new ResultRejected({ value: 1 })), { retryIf: () => false }))
+  )
+  expect(run.times).toEqual([0])
+})
+
+it("finds an exhausted response in an error's response field", async () => {
+  const response = await retryPromise(thrower({ status: 503 }), now).catch((error) => error)
+  expect([isExhausted({ response }), isExhausted({ request: response })]).toEqual([true, false])
 })
