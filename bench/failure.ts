@@ -1,9 +1,17 @@
 // The cost of calls that fail once and wait, many at a time.
 import { setImmediate } from "node:timers/promises"
+import * as Effect from "effect/Effect"
 import { check, collectGarbage, interleave, mapValues, printTable, ratio } from "./measure.ts"
 import { peers, type Retrier } from "./peers.ts"
 
 const OURS = "effect-retry, ready policy"
+
+/** Adds the least that any loop on Effect pays: a fiber that sleeps and calls once more, and decides nothing. */
+const withFloor = (delay: number): Record<string, Retrier> => ({
+  ...peers(delay),
+  "a bare Effect fiber": (fn) =>
+    fn().catch(() => Effect.runPromise(Effect.flatMap(Effect.sleep(delay), () => Effect.promise(fn))))
+})
 
 const startAll = (retrier: Retrier, calls: number) => {
   const count = { attempts: 0 }
@@ -40,7 +48,7 @@ const heap = (calls: number) => (retrier: Retrier) => async (): Promise<number> 
 }
 
 // A full collection also throws away compiled code, so a burst after one pays for compiling it again.
-const cold = await interleave(21, mapValues(peers(10), cpu(10_000)))
+const cold = await interleave(21, mapValues(withFloor(10), cpu(10_000)))
 printTable("Fails once, 10,000 at a time, after a full collection", "µs of CPU a call", cold, "p-retry")
 check("CPU ÷ p-retry", ratio(cold, OURS, "p-retry"), "at most", 1)
 
@@ -50,11 +58,11 @@ const bursts = (retrier: Retrier) => async (): Promise<number> => {
   for (let burst = 0; burst < 5; burst++) total += await cpu(10_000)(retrier)()
   return total / 5
 }
-const warm = await interleave(11, mapValues(peers(10), bursts), () => {})
+const warm = await interleave(11, mapValues(withFloor(10), bursts), () => {})
 printTable("Fails once, 10,000 at a time, burst after burst", "µs of CPU a call", warm, "p-retry")
 check("CPU ÷ p-retry", ratio(warm, OURS, "p-retry"), "at most", 1)
 
-const memory = await interleave(3, mapValues(peers(500), heap(10_000)))
+const memory = await interleave(3, mapValues(withFloor(500), heap(10_000)))
 printTable("Waiting, 10,000 at a time", "bytes of heap a call", memory, "p-retry")
 check("heap ÷ p-retry", ratio(memory, OURS, "p-retry"), "at most", 1)
 

@@ -334,6 +334,7 @@ everyClient("propagate", (client) => {
     const server = await serve(503, 503, 200)
     await client({ propagate: true, deadline: 60_000, backoff: [20] })(server.url)
     expect(server.header("retry-attempt")).toEqual([undefined, "1", "2"])
+    expect(server.header("idempotency-key")).toEqual([undefined, undefined, undefined])
     const [first, second, third] = server.header("request-timeout-ms").map(Number)
     expect([first <= 60_000, second <= first - 20, third <= second - 20, third > 0]).toEqual([
       true,
@@ -377,8 +378,8 @@ everyClient("hedging", (client) => {
 everyClient("options", (client) => {
   it.each([
     { methods: "GET" },
-    { methods: [1] },
-    { statuses: ["503"] },
+    { methods: ["GET", 1] },
+    { statuses: [500, "503"] },
     { statuses: [99] },
     { statuses: [1000] },
     { statuses: 503 },

@@ -14,6 +14,7 @@ const hint = (headers, status = 503) => waitHint({ status, headers }, now)
 const rows = [
   [503, { "retry-after": "0" }, 0],
   [503, { "retry-after": "1.5" }, 1500],
+  [503, { "retry-after": "0.25" }, 250],
   [503, { "retry-after": "Sun, 06 Nov 1994 08:49:47 GMT", date }, 10_000],
   [503, { "retry-after": "Sunday, 06-Nov-94 08:49:47 GMT", date }, 10_000],
   [503, { "retry-after": "Sun Nov  6 08:49:47 1994", date }, 10_000],

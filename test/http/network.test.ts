@@ -46,6 +46,8 @@ it.each([
 it.each([
   ["https://api.test/", { port: 443, address: "127.0.0.1" }, "unsent"],
   ["http://api.test/", { port: 80 }, "unsent"],
+  ["http://1.api2/", { address: "127.0.0.1" }, "unsent"],
+  ["ftp://api.test/", {}, undefined],
   ["http://api.test/", { port: 443 }, "broken"],
   ["http://api.test/", { hostname: "api.test" }, "unsent"],
   ["http://api.test/", { hostname: "cdn.test" }, "broken"],
