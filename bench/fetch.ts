@@ -2,7 +2,7 @@
 import { createFetch } from "effect-retry/fetch"
 import ky from "ky"
 import { Agent, RetryAgent } from "undici"
-import { check, interleave, mapValues, printTable, ratio } from "./measure.ts"
+import { check, interleave, mapValues, pairedRatio, printTable } from "./measure.ts"
 import { startServer } from "./server.ts"
 
 // Many short turns, since loopback throughput drifts by more than the differences between clients.
@@ -15,6 +15,7 @@ const dispatcher = new RetryAgent(new Agent())
 const clients: Record<string, (url: string) => Promise<Response>> = {
   fetch: (url) => fetch(url),
   "createFetch()": (url) => retrying(url),
+  "fetch again, as a control": (url) => fetch(url),
   ky: (url) => ky(url),
   "fetch with undici's RetryAgent": (url) => fetch(url, { dispatcher } as RequestInit)
 }
@@ -31,5 +32,8 @@ const throughput = (get: (url: string) => Promise<Response>) => async (): Promis
 
 const samples = await interleave(ROUNDS, mapValues(clients, throughput), () => {})
 printTable(`GET on ${CONNECTIONS} connections`, "requests a second", samples, "fetch")
-check("createFetch ÷ fetch", ratio(samples, "createFetch()", "fetch"), "at least", 0.95)
+for (const name of Object.keys(clients).slice(1)) {
+  console.log(`         ${name} ÷ fetch, round by round: ${pairedRatio(samples, name, "fetch").toFixed(2)}`)
+}
+check("createFetch ÷ fetch", pairedRatio(samples, "createFetch()", "fetch"), "at least", 0.95)
 await dispatcher.close()

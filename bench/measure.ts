@@ -3,6 +3,7 @@ export interface Sample {
   median: number
   low: number
   high: number
+  rounds: Array<number>
 }
 
 export const collectGarbage = (): void => {
@@ -13,7 +14,7 @@ export const collectGarbage = (): void => {
 const summarise = (values: Array<number>): Sample => {
   const sorted = values.toSorted((a, b) => a - b)
   const at = (share: number): number => sorted[Math.round(share * (sorted.length - 1))]!
-  return { median: at(0.5), low: at(0.25), high: at(0.75) }
+  return { median: at(0.5), low: at(0.25), high: at(0.75), rounds: values }
 }
 
 /**
@@ -72,3 +73,7 @@ export const check = (what: string, value: number, bound: "at most" | "at least"
 
 export const ratio = (samples: Record<string, Sample>, ours: string, theirs: string): number =>
   samples[ours]!.median / samples[theirs]!.median
+
+/** The median of the ratios within each round, which drift from round to round cannot upset. */
+export const pairedRatio = (samples: Record<string, Sample>, ours: string, theirs: string): number =>
+  summarise(samples[ours]!.rounds.map((value, round) => value / samples[theirs]!.rounds[round]!)).median

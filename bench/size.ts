@@ -18,7 +18,7 @@ const sizes = mapValues(imports, (names, from) => {
   const stdin = { contents: `export ${names} from "${from}"`, resolveDir: import.meta.dirname }
   const [bundle] = buildSync({ stdin, bundle: true, minify: true, format: "esm", write: false }).outputFiles
   const kB = gzipSync(bundle!.contents, { level: 9 }).length / 1000
-  return { median: kB, low: kB, high: kB }
+  return { median: kB, low: kB, high: kB, rounds: [kB] }
 })
 printTable("Bundled by esbuild, minified and gzipped", "kB", sizes, "p-retry")
 check("retry from /promise, in kB", sizes["effect-retry/promise"]!.median, "at most", 20)

@@ -12,11 +12,11 @@ import { newCall, type Operation } from "../run/call.ts"
 import { runHook, runLoop } from "../run/loop.ts"
 import { traced } from "../run/tracing.ts"
 import { isOneShot } from "./bodies.ts"
-import { Exchange, type Outgoing, parseUrl } from "./exchange.ts"
+import { Exchange, type Outgoing } from "./exchange.ts"
 import { IDEMPOTENCY_KEY } from "./message.ts"
 import { networkFailure, type NetworkFailure } from "./network.ts"
 import type { HttpValues, Rules } from "./options.ts"
-import type { OriginBudgets } from "./origins.ts"
+import { type OriginBudgets, parseUrl } from "./origins.ts"
 import { resumingBody } from "./resume.ts"
 
 type Request = HttpClientRequest.HttpClientRequest
@@ -30,7 +30,7 @@ const isReplayable = ({ body }: Request, replayStreams = false): boolean =>
 /** One request through an Effect HttpClient, with all its attempts. */
 export class ClientCall implements Outgoing<Response> {
   readonly method: string
-  readonly url: URL | undefined
+  readonly url: string
   readonly key: string | undefined
   readonly replayable: boolean
   readonly #client: HttpClient.HttpClient.With<unknown>
@@ -50,7 +50,7 @@ export class ClientCall implements Outgoing<Response> {
     context: Context.Context<never>
   ) {
     this.method = request.method.toUpperCase()
-    this.url = parseUrl(request.url)
+    this.url = request.url
     this.key = request.headers[IDEMPOTENCY_KEY]
     this.replayable = isReplayable(request, rules.values.replayStreams)
     this.#client = client
@@ -70,8 +70,8 @@ export class ClientCall implements Outgoing<Response> {
     const { reason } = error
     const isNetwork = reason._tag === "TransportError" || reason._tag === "DecodeError"
     const { method, headers, body } = this.#request
-    const rebuild = () => new Request(this.url!, { method, headers, body: body._tag === "Empty" ? null : "" })
-    return isNetwork ? networkFailure(reason.cause, this.url, rebuild) : undefined
+    const rebuild = () => new Request(this.url, { method, headers, body: body._tag === "Empty" ? null : "" })
+    return isNetwork ? networkFailure(reason.cause, parseUrl(this.url), rebuild) : undefined
   }
 
   /** An interrupted read is the one way to free a response that every transport honours. */

@@ -25,8 +25,7 @@ const IDEMPOTENT = ["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"]
 export interface Outgoing<Response> {
   /** In upper case. */
   readonly method: string
-  /** `undefined` if it cannot be parsed. */
-  readonly url: URL | undefined
+  readonly url: string
   /** The caller's own `Idempotency-Key`. */
   readonly key: string | undefined
   /** Whether the body can be sent a second time. */
@@ -37,19 +36,13 @@ export interface Outgoing<Response> {
   release(response: Response): void
 }
 
-export const parseUrl = (url: string): URL | undefined => {
-  try {
-    return new URL(url, globalThis.location?.href)
-  } catch {
-    return undefined
-  }
-}
-
 // Not crypto.randomUUID, which pages served over plain HTTP lack; and not Random, which a seed repeats.
 const newKey = (): string =>
   Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join(
     ""
   )
+
+const unhedged = ({ hedge: _, ...given }: Plan["given"]): Plan["given"] => given
 
 /** A response that calls for a retry is the failure of its attempt: hooks get it as the error. */
 export class Exchange<Response extends Answer> implements Protocol {
@@ -72,11 +65,10 @@ export class Exchange<Response extends Answer> implements Protocol {
       (values.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
     this.#safe = this.#key !== undefined || (values.methods ?? IDEMPOTENT).includes(method)
 
-    const { hedge, ...unhedged } = plan.given.hedge ? plan.given : { hedge: undefined }
     this.plan = {
       ...plan,
-      given: hedge && !(this.#safe && request.replayable) ? unhedged : plan.given,
-      budget: values.budget === false ? undefined : (plan.budget ?? (url && budgets.for(url.origin))),
+      given: this.#safe && request.replayable ? plan.given : unhedged(plan.given),
+      budget: values.budget === false ? undefined : (plan.budget ?? budgets.for(url)),
       retryAfter: (error) => plan.retryAfter?.(error) ?? this.#hint(error),
       protocol: this
     }

@@ -8,11 +8,14 @@ import { Exchange, type Outgoing } from "./exchange.ts"
 import type { FetchArguments, FetchRequest } from "./fetch-request.ts"
 import { networkFailure, type NetworkFailure } from "./network.ts"
 import type { Rules } from "./options.ts"
-import type { OriginBudgets } from "./origins.ts"
+import { type OriginBudgets, parseUrl } from "./origins.ts"
 import { resumingBody } from "./resume.ts"
 
 /** A combined signal holds its sources weakly, and the caller's must still reach the body. */
 const signalsOf = new WeakMap<object, ReadonlyArray<AbortSignal>>()
+
+/** What can cut the connection of a response that a hook may have cloned. */
+const breakers = new WeakMap<Response, AbortController>()
 
 /** `response` with another body, and with the fields that the constructor cannot set. */
 const withBody = (response: Response, body: ReadableStream<Uint8Array>): Response => {
@@ -28,14 +31,13 @@ const withBody = (response: Response, body: ReadableStream<Uint8Array>): Respons
 
 export class FetchCall implements Outgoing<Response> {
   readonly method: string
-  readonly url: URL | undefined
+  readonly url: string
   readonly key: string | undefined
   readonly replayable: boolean
   readonly #request: FetchRequest
   readonly #rules: Rules
   readonly #budgets: OriginBudgets
   readonly #fetch: typeof fetch
-  readonly #breakers = new WeakMap<Response, AbortController>()
   readonly #released: Array<AbortController> = []
 
   constructor(request: FetchRequest, rules: Rules, budgets: OriginBudgets, send: typeof fetch) {
@@ -54,12 +56,12 @@ export class FetchCall implements Outgoing<Response> {
   }
 
   networkFailure(error: unknown): NetworkFailure | undefined {
-    return networkFailure(error, this.url, () => this.#request.withoutContent())
+    return networkFailure(error, parseUrl(this.url), () => this.#request.withoutContent())
   }
 
   release(response: Response): void {
     letGo(typeof response.body?.cancel === "function" ? response.body : null)
-    const breaker = this.#breakers.get(response)
+    const breaker = breakers.get(response)
     if (breaker) this.#released.push(breaker)
   }
 
@@ -90,7 +92,8 @@ export class FetchCall implements Outgoing<Response> {
   ): Promise<Response> {
     this.#cutReleased()
     const own = exchange.headersFor(context.attempt, () => LazyContext.timeLeft(context as LazyContext))
-    const [input, init] = await this.#prepare(context, range ? { ...own, ...range } : own)
+    const prepared = this.#prepare(context, range ? { ...own, ...range } : own)
+    const [input, init] = prepared instanceof Promise ? await prepared : prepared
 
     const breaker = this.#hooksSeeResponses() ? new AbortController() : undefined
     const signals = [
@@ -103,7 +106,7 @@ export class FetchCall implements Outgoing<Response> {
     // Called bare: a browser's fetch refuses any other `this`.
     const send = this.#fetch
     const response = await send(input, init)
-    if (breaker) this.#breakers.set(response, breaker)
+    if (breaker) breakers.set(response, breaker)
     if (signals.length > 1 && response.body) signalsOf.set(response.body, signals)
     let transient: boolean
     try {
@@ -116,18 +119,21 @@ export class FetchCall implements Outgoing<Response> {
   }
 
   /** An error from the caller's body factory or hook ends the call; it is not the network's. */
-  async #prepare(
+  #prepare(
     { attempt, lastError: error }: AttemptContext,
     added?: Record<string, string>
-  ): Promise<FetchArguments> {
+  ): FetchArguments | Promise<FetchArguments> {
     const { beforeRetry } = this.#rules.values
-    try {
-      const built = await this.#request.build(added)
-      if (!beforeRetry || attempt === 1) return built
-      return await this.#request.revise(built, (request) => beforeRetry({ request, attempt, error }), added)
-    } catch (mistake) {
-      throw permanent(mistake)
-    }
+    const built = this.#request.build(added)
+    const revised =
+      beforeRetry && attempt > 1
+        ? Promise.resolve(built).then((args) =>
+            this.#request.revise(args, (request) => beforeRetry({ request, attempt, error }), added)
+          )
+        : built
+    return revised instanceof Promise
+      ? revised.catch((mistake) => Promise.reject(permanent(mistake)))
+      : revised
   }
 
   // A signal slows fetch down, so an attempt gets one only when something could fire it.
@@ -147,7 +153,7 @@ export class FetchCall implements Outgoing<Response> {
 
   /** Left until after the wait, which gives a hook that is reading its clone time to finish. */
   #cutReleased(): void {
-    for (const breaker of this.#released.splice(0)) breaker.abort()
+    while (this.#released.length > 0) this.#released.pop()!.abort()
   }
 
   #resuming(response: Response): Response {

@@ -2,19 +2,33 @@ import { Budget } from "../policy/budget.ts"
 
 const MAX_ORIGINS = 1000
 
+export const parseUrl = (url: string): URL | undefined => {
+  try {
+    return new URL(url, globalThis.location?.href)
+  } catch {
+    return undefined
+  }
+}
+
 /** A budget for each origin. The one used least recently makes room, so a busy origin keeps its own. */
 export class OriginBudgets {
   readonly #budgets = new Map<string, Budget>()
-  #latest: string | undefined
+  // Most calls go where the last one went, and parsing a URL is a good part of a call's cost.
+  #latest: { readonly origin: string; readonly budget: Budget } | undefined
 
-  for(origin: string): Budget {
+  for(url: string): Budget | undefined {
+    const latest = this.#latest
+    if (latest && url.startsWith(latest.origin) && "/?#".includes(url.charAt(latest.origin.length)))
+      return latest.budget
+
+    const origin = parseUrl(url)?.origin
+    if (origin === undefined) return undefined
     const budgets = this.#budgets
     const budget = budgets.get(origin) ?? Budget.make()
-    if (origin !== this.#latest) {
-      // A Map keeps the order of insertion.
-      budgets.delete((this.#latest = origin))
-      if (budgets.set(origin, budget).size > MAX_ORIGINS) budgets.delete(budgets.keys().next().value!)
-    }
+    // A Map keeps the order of insertion.
+    budgets.delete(origin)
+    if (budgets.set(origin, budget).size > MAX_ORIGINS) budgets.delete(budgets.keys().next().value!)
+    this.#latest = { origin, budget }
     return budget
   }
 }

@@ -311,14 +311,14 @@ everyClient("budgets", (client) => {
 
 it("keeps budgets for at most 1,000 of 100,000 origins, and keeps a busy one", async () => {
   const budgets = new OriginBudgets()
-  const busy = budgets.for("busy")
+  const busy = budgets.for("http://busy.test/a")
   const refs = Array.from({ length: 100_000 }, (_, n) => {
-    if (n % 500 === 0) expect(budgets.for("busy")).toBe(busy)
-    return new WeakRef(budgets.for(`origin ${n}`))
+    if (n % 500 === 0) expect(budgets.for("http://busy.test/a")).toBe(busy)
+    return new WeakRef(budgets.for(`http://${n}.test`))
   })
   await collectGarbage()
   expect(refs.filter((ref) => ref.deref()).length).toBe(999)
-  expect(budgets.for("busy")).toBe(busy)
+  expect(budgets.for("http://busy.test/a")).toBe(busy)
 })
 
 everyClient("propagate", (client) => {
@@ -388,4 +388,15 @@ everyClient("options", (client) => {
   ])("refuses %j", (options) => {
     expect(() => client(options)).toThrow(`${Object.keys(options)[0]} must be`)
   })
+})
+
+it("tells origins apart that begin alike, and takes other spellings for the same", () => {
+  const budgets = new OriginBudgets()
+  const isSame = (url) => budgets.for("http://a.test/") === budgets.for(url)
+  expect(
+    ["http://a.test", "http://a.test?x", "http://a.test#x", "HTTP://A.test:80/b"].map(isSame)
+  ).not.toContain(false)
+  expect(
+    ["http://a.test:81/", "http://a.test.b/", "http://a.test@b.test/", "http://b.test/", "no url"].map(isSame)
+  ).not.toContain(true)
 })
