@@ -96,11 +96,10 @@ export class FetchCall implements Outgoing<Response> {
     const [input, init] = prepared instanceof Promise ? await prepared : prepared
 
     const breaker = this.#hooksSeeResponses() ? new AbortController() : undefined
-    const signals = [
-      this.#request.signal,
-      breaker?.signal,
-      this.#mayBeCut() || range ? context.signal : undefined
-    ].filter((signal) => signal !== undefined)
+    const signals: Array<AbortSignal> = []
+    if (this.#request.signal) signals.push(this.#request.signal)
+    if (breaker) signals.push(breaker.signal)
+    if (range || this.#mayBeCut()) signals.push(context.signal)
     if (signals.length > 0) init.signal = signals.length > 1 ? AbortSignal.any(signals) : signals[0]!
 
     // Called bare: a browser's fetch refuses any other `this`.
