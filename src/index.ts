@@ -1,5 +1,5 @@
 import * as functions from "./try/effects.ts"
-import type { Try } from "./try/model.ts"
+import type { Try as TryResult } from "./try/model.ts"
 
 export { isExhausted } from "./errors/exhausted.ts"
 export { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "./errors/failures.ts"
@@ -20,7 +20,8 @@ export { Trap } from "./trap/trap.ts"
 
 /** Failures as values: an Effect `Result` that also tells how it came about, and its functions. */
 const Try: typeof functions = functions
+type Try<A, E = unknown> = TryResult<A, E>
 export { Try }
 
-// TypeScript 5.9 cannot name the type through the export above when it writes a declaration.
-export type { Try as TryResult } from "./try/model.ts"
+// The same type, by the name that the compiler needs when it writes a user's declarations.
+export type { TryResult }
