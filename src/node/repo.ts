@@ -21,13 +21,8 @@ export interface RepoOptions {
   readonly retry?: PolicyOr<Omit<LoopOptions, "hedge" | "until">> | undefined
 }
 
-const argument = Field.checked<string>(
-  "one line of text",
-  (value) => typeof value === "string" && /^\P{Cc}+$/u.test(value)
-)
-
 const repoFields = {
-  branch: argument,
+  branch: Field.line,
   quiet: Field.boolean,
   retry: retryField
 }
@@ -130,8 +125,8 @@ const clone = (
 export const repo = (source: string | URL, options?: RepoOptions): Resource =>
   resource(() => {
     const url = source instanceof URL ? source.href : source
-    if (!argument.read(url))
-      throw invalid("url", typeof url === "string" ? redactor(url)(url) : url, argument.advice)
+    if (!Field.line.read(url))
+      throw invalid("url", typeof url === "string" ? redactor(url)(url) : url, Field.line.advice)
     const values = Field.readOptions(options, repoFields)
     const plan = planOf(values.retry, cloneFields)
     return Effect.tap(newTempDir(), (folder) =>

@@ -33,6 +33,11 @@ export const text: Field<string> = checked(
   (value) => typeof value === "string" && value !== ""
 )
 
+export const line: Field<string> = checked(
+  "one line of text",
+  (value) => typeof value === "string" && /^\P{Cc}+$/u.test(value)
+)
+
 export const isAmount = (value: unknown): value is number => Number.isFinite(value) && (value as number) >= 0
 
 export const count: Field<number> = number(

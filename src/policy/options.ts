@@ -119,10 +119,7 @@ export const policyFields = {
     "a Budget, from Budget.make()",
     (value) => isObject(value) && typeof value.withdraw === "function"
   ),
-  name: Field.checked<string>(
-    "one line of text",
-    (value) => typeof value === "string" && /^\P{Cc}+$/u.test(value)
-  )
+  name: Field.line
 }
 
 const PLUS_ONE = "attempts, which counts the first call too"
