@@ -18,8 +18,9 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{redis,nginx}/**"] }
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{redis,nginx,compat}/**"] }
       },
+      { extends: true, test: { name: "compat", include: ["test/compat/*.test.ts"] } },
       { extends: true, test: { name: "redis", include: ["test/redis/*.test.ts"] } },
       { extends: true, test: { name: "nginx", include: ["test/nginx/*.test.ts"] } }
     ]

@@ -16,5 +16,9 @@ export const codeBlocks = (page) =>
     name: `${page.replace(/^docs\/|\.md$/g, "")}-${index + 1}`
   }))
 
+export const programs = pages
+  .flatMap(codeBlocks)
+  .filter(({ language }) => language === "ts" || language === "js")
+
 /** The lines that a block says it prints, each in a comment that starts with "=>". */
 export const printedBy = ({ code }) => Array.from(code.matchAll(/\/\/ => (.*)$/gm), ([, line]) => line)

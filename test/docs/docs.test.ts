@@ -1,25 +1,11 @@
-import { existsSync, writeFileSync } from "node:fs"
+import { existsSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { expect, it } from "vitest"
-import { exec, root, scratchFolder } from "../support/process.ts"
-import { codeBlocks, pages, textOf } from "./blocks.ts"
-import { needsRedis, programs, runBlock } from "./run.ts"
+import { root } from "../support/process.ts"
+import { codeBlocks, pages, programs, textOf } from "./blocks.ts"
+import { needsRedis, runBlock, typeCheck } from "./run.ts"
 
-it("type-checks every program", async () => {
-  const folder = scratchFolder()
-  for (const { name, code } of programs) writeFileSync(`${folder}/${name}.ts`, code)
-  const compilerOptions = {
-    strict: true,
-    noEmit: true,
-    skipLibCheck: true,
-    target: "esnext",
-    module: "nodenext",
-    types: ["node"]
-  }
-  writeFileSync(`${folder}/tsconfig.json`, JSON.stringify({ compilerOptions }))
-  expect(programs.length).toBeGreaterThan(20)
-  expect(await exec("node_modules/.bin/tsc", ["-p", folder])).toMatchObject({ code: 0, stdout: "" })
-})
+it("type-checks every program", () => typeCheck(programs))
 
 // The tests of Redis run the others.
 it.each(programs.filter((block) => !needsRedis(block)))("runs $name", (block) => runBlock(block))

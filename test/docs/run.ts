@@ -5,11 +5,7 @@ import { expect } from "vitest"
 import { git, gitRepository } from "../support/archives.ts"
 import { exec, root, scratchFolder } from "../support/process.ts"
 import { answer, file, serve } from "../support/servers.ts"
-import { codeBlocks, pages, printedBy } from "./blocks.ts"
-
-export const programs = pages
-  .flatMap(codeBlocks)
-  .filter(({ language }) => language === "ts" || language === "js")
+import { printedBy } from "./blocks.ts"
 
 export const needsRedis = ({ code }) => code.includes("REDIS_URL")
 
@@ -52,4 +48,20 @@ export const runBlock = async (block, extraEnv = {}) => {
   expect({ code, stderr }).toEqual({ code: 0, stderr: "" })
   const expected = printedBy(block)
   if (expected.length > 0) expect(stdout.trimEnd().split("\n")).toEqual(expected)
+}
+
+export const typeCheck = async (programs) => {
+  const folder = scratchFolder()
+  for (const { name, code } of programs) writeFileSync(`${folder}/${name}.ts`, code)
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    target: "esnext",
+    module: "nodenext",
+    types: ["node"]
+  }
+  writeFileSync(`${folder}/tsconfig.json`, JSON.stringify({ compilerOptions }))
+  expect(programs.length).toBeGreaterThan(20)
+  expect(await exec("node_modules/.bin/tsc", ["-p", folder])).toMatchObject({ code: 0, stdout: "" })
 }

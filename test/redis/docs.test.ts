@@ -1,5 +1,6 @@
 import { it } from "vitest"
-import { needsRedis, programs, runBlock } from "../docs/run.ts"
+import { programs } from "../docs/blocks.ts"
+import { needsRedis, runBlock } from "../docs/run.ts"
 import { startRedis } from "../support/redis.ts"
 
 it.each(programs.filter(needsRedis))("runs $name", async (block) =>
