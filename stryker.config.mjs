@@ -5,7 +5,10 @@ const parts = {
     "src/errors/{causes,exhausted,permanent}.ts",
     "src/run/{attempt,call,hedging,loop,plan}.ts"
   ],
-  http: ["src/http/{bodies,exchange,hints,message,network,options,origins,ranges}.ts"]
+  http: [
+    "src/classify/{headers,hints,http,network}.ts",
+    "src/http/{bodies,exchange,message,network,options,origins,ranges}.ts"
+  ]
 }
 const part = process.env.MUTATE
 

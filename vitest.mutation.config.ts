@@ -4,7 +4,7 @@ import base from "./vitest.config.ts"
 
 const tests = {
   core: ["test/{policy,errors,run}/*.test.ts", "test/facade/trial.test.ts"],
-  http: ["test/http/*.test.ts"]
+  http: ["test/http/*.test.ts", "test/classify/{hints,http,network}.test.ts"]
 }
 
 // A run ends at the first failure, and the file that killed one mutant will often kill its neighbour.

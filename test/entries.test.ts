@@ -26,14 +26,14 @@ it.each([
   ["index", /^$/],
   ["promise", /^$/],
   ["simulation", /^$/],
-  ["fetch", /^effect\/http\/Headers$/],
+  ["fetch", /^$/],
   ["server", /^node:async_hooks$/],
   ["http", /^effect\/(http\/\w+|Stream)$/],
   ["stream", /^effect\/(Stream|Channel)$/],
   ["redis", /^effect\/persistence\/Redis$/],
   ["config", /^effect\/(Schema|Config)\w*$/],
   ["testing", /^effect\/testing\/TestClock$/],
-  ["node", /^(node:.+|tar|effect\/http\/Headers)$/]
+  ["node", /^(node:.+|tar)$/]
 ])("/%s imports Effect's core and %s", async (entry, allowed) => {
   const imports = await importsOf(entry)
   expect(imports).toContain("effect/Effect")

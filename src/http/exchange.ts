@@ -1,10 +1,10 @@
 // The HTTP rules for one request and all its attempts. Both clients are thin shells around this.
+import { waitHint } from "../classify/hints.ts"
 import { AttemptTimeout, Recovered, ResultRejected } from "../errors/failures.ts"
 import { answerOf } from "../policy/decide.ts"
 import type { Reason } from "../policy/options.ts"
 import type { Protocol } from "../policy/settings.ts"
 import type { Plan } from "../run/plan.ts"
-import { waitHint } from "./hints.ts"
 import {
   type Answer,
   headerOf,

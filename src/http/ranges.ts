@@ -1,6 +1,5 @@
 // When a broken body may be continued, and whether an answer really continues it (RFC 9110, 13.1.5 and 14).
-import { dateOf } from "./hints.ts"
-import { type Answer, decimalOf, headerOf } from "./message.ts"
+import { type Answer, dateOf, decimalOf, headerOf } from "../classify/headers.ts"
 
 /** The bytes that a response promised, as positions in the whole file. */
 export interface Download {
@@ -19,8 +18,9 @@ const strongValidator = (response: Answer): Download["validator"] | undefined =>
   const etag = headerOf(response, "etag")
   if (etag !== undefined) return /^"[^"]*"$/.test(etag) ? { header: "etag", value: etag } : undefined
   // A file can change twice within a second, so a date is strong only once that second has passed.
-  const isSettled = dateOf(response, "date")! - dateOf(response, "last-modified")! >= 1000
-  return isSettled ? { header: "last-modified", value: headerOf(response, "last-modified")! } : undefined
+  const value = headerOf(response, "last-modified")!
+  const isSettled = dateOf(headerOf(response, "date"))! - dateOf(value)! >= 1000
+  return isSettled ? { header: "last-modified", value } : undefined
 }
 
 const contentRange = (

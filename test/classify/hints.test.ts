@@ -1,6 +1,8 @@
+import { parseHttpDate } from "effect/http/Headers"
 import * as fc from "fast-check"
 import { afterAll, beforeAll, expect, it, vi } from "vitest"
-import { waitHint } from "../../src/http/hints.ts"
+import { dateOf } from "../../src/classify/headers.ts"
+import { parseRetryAfter, waitHint } from "../../src/classify/hints.ts"
 import { everyClient, failureOf } from "../support/clients.ts"
 import { answer, serve } from "../support/servers.ts"
 
@@ -10,6 +12,13 @@ afterAll(() => void vi.unstubAllEnvs())
 const date = "Sun, 06 Nov 1994 08:49:37 GMT"
 const now = Date.UTC(2030, 0, 1)
 const hint = (headers, status = 503) => waitHint({ status, headers }, now)
+
+const openAi = (requests, tokens) => ({
+  "x-ratelimit-remaining-requests": requests[0],
+  "x-ratelimit-reset-requests": requests[1],
+  "x-ratelimit-remaining-tokens": tokens[0],
+  "x-ratelimit-reset-tokens": tokens[1]
+})
 
 const rows = [
   [503, { "retry-after": "0" }, 0],
@@ -26,6 +35,15 @@ const rows = [
   [429, { "x-ratelimit-reset": "1700000020", date: "Tue, 14 Nov 2023 22:13:20 GMT" }, 20_000],
   [429, { "x-ratelimit-reset": "1700000020000", date: "Tue, 14 Nov 2023 22:13:20 GMT" }, 20_000],
   [503, { "ratelimit-reset": "3" }, undefined],
+  [429, { "x-ratelimit-reset-after": "1.5", "x-ratelimit-reset": "9" }, 1500],
+  [429, { ratelimit: `"burst";r=0;t=5` }, 5000],
+  [429, { ratelimit: `"a, r=0;t=9";r=4;t=50, "b";t=2;r=0, "c";r=0;t=3` }, 3000],
+  [429, { ratelimit: `"day";r=10;t=5` }, undefined],
+  [429, { ratelimit: `"day";r=0;t=-5` }, undefined],
+  [429, { ratelimit: "limit=9, remaining=0, reset=5" }, 5000],
+  [429, openAi(["0", "6s"], ["90", "50s"]), 6000],
+  [429, openAi(["0", "20ms"], ["0", "0m1.5s"]), 1500],
+  [429, openAi(["0", "soon"], ["0", ""]), undefined],
   ...["soon", "-3", "+3", "", "1e3", "0x10", "3 s", "1.", "5, 5", "2030-01-01"].map((junk) => [
     503,
     { "retry-after": junk },
@@ -49,6 +67,37 @@ it("measures from our own clock when the response has no usable Date", () => {
     ["999999999", "1000000000", "1000000000000"].map((reset) => hint({ "ratelimit-reset": reset }, 429))
   ).toEqual([999_999_999_000, 0, 0])
   expect(hint({ "retry-after": " 2 ", get: "a header" })).toBe(2000)
+})
+
+it("reads long durations, and GitHub's reset only when nothing remains", () => {
+  expect(hint(openAi(["0", "1h6m2s"], []), 429)).toBe(3_962_000)
+  const github = (remaining) => hint({ "x-ratelimit-remaining": remaining, "x-ratelimit-reset": "7" }, 403)
+  expect([github("0"), github("1")]).toEqual([7000, undefined])
+})
+
+it("reads the text of a Retry-After", () => {
+  const texts = [" 2 ", " Tue, 01 Jan 2030 00:00:05 GMT ", date, "soon"]
+  expect(texts.map((text) => parseRetryAfter(text, now))).toEqual([2000, 5000, 0, undefined])
+})
+
+it("reads dates as Effect does, the impossible ones too", async () => {
+  const two = (max) => fc.nat(max).map((n) => String(n).padStart(2, "0"))
+  const month = fc.constantFrom("Jan", "feb", "Jun", "DEC", "anf", "Foo")
+  const time = fc.tuple(two(25), two(61), two(61)).map((parts) => parts.join(":"))
+  await fc.assert(
+    fc.property(two(32), month, two(99), time, (day, month, year, time) => {
+      for (const text of [
+        `Sun, ${day} ${month} 20${year} ${time} GMT`,
+        `Sunday, ${day}-${month}-${year} ${time} GMT`,
+        `Sun ${month} ${day.replace(/^0/, " ")} ${time} 19${year}`
+      ]) {
+        if (!time.endsWith(":60"))
+          expect(dateOf(text), text).toBe(parseHttpDate(text).success?.epochMilliseconds)
+      }
+    }),
+    { seed: 4, numRuns: 1000 }
+  )
+  expect(dateOf("Mon, 31 Dec 2029 23:59:60 GMT")).toBe(now)
 })
 
 it("never gives a negative or NaN wait, and reads back every delay and date", async () => {
