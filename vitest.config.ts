@@ -18,9 +18,14 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{redis,nginx,compat}/**"] }
+        test: {
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{redis,nginx,postgres,compat}/**"]
+        }
       },
       { extends: true, test: { name: "compat", include: ["test/compat/*.test.ts"] } },
+      { extends: true, test: { name: "postgres", include: ["test/postgres/*.test.ts"] } },
       { extends: true, test: { name: "redis", include: ["test/redis/*.test.ts"] } },
       { extends: true, test: { name: "nginx", include: ["test/nginx/*.test.ts"] } }
     ]

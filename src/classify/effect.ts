@@ -1,0 +1,27 @@
+// Effect's errors, and ours, by their tags. Effect's wrappers say what happened under `reason`.
+import * as Duration from "effect/Duration"
+import { peek } from "../errors/causes.ts"
+import type { Kind } from "./kind.ts"
+import { kindIn, type Table, textAt } from "./table.ts"
+
+const REASONS: Table = [
+  ["throttled", /^RateLimit(Error|Exceeded)$/],
+  ["unapplied", /^(Deadlock|Serialization)Error$/],
+  ["permanent", /^((InvalidUrl|Encode)Error|BadArgument)$/]
+]
+
+const OURS: Table = [
+  // The cause of a DeadlineExceeded is an earlier attempt's error, which says nothing of the last.
+  ["uncertain", /^(AttemptTimeout|DeadlineExceeded)$/],
+  ["permanent", /^InvalidPolicy$/]
+]
+
+export const effectKind = (error: object): Kind | undefined =>
+  peek(error, "isRetryable") === false || peek(error, "retryable") === false
+    ? "permanent"
+    : (kindIn(OURS, textAt(error, "_tag")) ?? kindIn(REASONS, textAt(peek(error, "reason"), "_tag")))
+
+export const effectHint = (error: object): number | undefined => {
+  const hint = peek(error, "retryAfter") ?? peek(peek(error, "reason"), "retryAfter")
+  return Duration.isDuration(hint) ? Duration.toMillis(hint) : undefined
+}

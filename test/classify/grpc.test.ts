@@ -1,0 +1,36 @@
+import { status } from "@grpc/grpc-js"
+import { classify } from "effect-retry"
+import { expect, it } from "vitest"
+import { freePort } from "../support/daemon.ts"
+import { grpcClient, serveGrpc } from "../support/grpc.ts"
+import { failureOf } from "../support/sdks.ts"
+
+const transient = {
+  RESOURCE_EXHAUSTED: "throttled",
+  ABORTED: "unapplied",
+  UNAVAILABLE: "uncertain",
+  DEADLINE_EXCEEDED: "uncertain"
+}
+
+it.each(Array.from({ length: 16 }, (_, index) => status[index + 1]))("knows %s", async (name) => {
+  const { call } = await serveGrpc({ code: status[name] })
+  expect(classify(await failureOf(call))).toEqual({ kind: transient[name] ?? "permanent" })
+})
+
+it.each([
+  [status.RESOURCE_EXHAUSTED, "1500", { kind: "throttled", retryAfter: 1500 }],
+  [status.UNAVAILABLE, "0", { kind: "uncertain", retryAfter: 0 }],
+  [status.UNAVAILABLE, "-1", { kind: "permanent" }],
+  [status.UNAVAILABLE, "soon", { kind: "permanent" }],
+  [status.NOT_FOUND, "10", { kind: "permanent" }]
+])("code %i with a pushback of %s is %j", async (code, pushback, expected) => {
+  const { call } = await serveGrpc({ code, pushback })
+  expect(classify(await failureOf(call))).toEqual(expected)
+})
+
+it("takes the client's own deadline, and a server that is down, for uncertain", async () => {
+  const { call } = await serveGrpc("stall")
+  const late = await failureOf(() => call({ deadline: Date.now() + 30 }))
+  const down = await failureOf(grpcClient(`ipv4:127.0.0.1:${await freePort()}`))
+  expect([late, down].map(classify)).toEqual([{ kind: "uncertain" }, { kind: "uncertain" }])
+})
