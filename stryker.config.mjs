@@ -1,9 +1,9 @@
 // MUTATE picks a part. Each part runs only its own tests, which keeps a run to minutes and not hours.
 const parts = {
   core: [
-    "src/policy/*.ts",
+    "src/{options,limits,policy}/*.ts",
     "src/errors/{causes,exhausted,permanent}.ts",
-    "src/run/{attempt,call,hedging,loop,plan}.ts"
+    "src/run/{attempt,hedging,loop,plan}.ts"
   ],
   http: [
     "src/classify/{headers,hints,http,network}.ts",

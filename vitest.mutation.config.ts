@@ -3,7 +3,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node"
 import base from "./vitest.config.ts"
 
 const tests = {
-  core: ["test/{policy,errors,run}/*.test.ts", "test/facade/trial.test.ts"],
+  core: ["test/{options,limits,policy,errors,telemetry,run}/*.test.ts", "test/facade/trial.test.ts"],
   http: ["test/http/*.test.ts", "test/classify/{hints,http,network}.test.ts"]
 }
 
@@ -24,7 +24,7 @@ export default defineConfig({
   test: {
     include: tests[process.env.MUTATE as keyof typeof tests],
     // These are slow, or run the built package in another process, where they cannot see a mutant.
-    exclude: ["test/run/{endurance,load}.test.ts", "test/policy/exporters.test.ts"],
+    exclude: ["test/run/{endurance,load}.test.ts", "test/telemetry/exporters.test.ts"],
     isolate: false,
     testTimeout: 4000,
     execArgv: ["--expose-gc"],

@@ -1,11 +1,12 @@
 import * as Equal from "effect/Equal"
 import { isObject } from "effect/Predicate"
-import { invalid, InvalidPolicy, type Problem, unknownKey } from "../errors/invalid-policy.ts"
-import { budgetRule, LocalBudget } from "../policy/budget.ts"
-import type { Values } from "../policy/fields.ts"
-import { adviceForForeignName, OUR_NAMES } from "../policy/options.ts"
+import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
+import { budgetRule, LocalBudget } from "../limits/budget.ts"
+import type { Checked } from "../options/fields.ts"
+import { adviceForForeignName, OUR_NAMES, unknownKey } from "../options/refusals.ts"
+import type { CheckedPolicyOptions } from "../policy/options.ts"
+import { definitionOf } from "../policy/plan.ts"
 import { type Policy, toPolicy } from "../policy/policy.ts"
-import { type Given, settingsOf, settle } from "../policy/settings.ts"
 import { retryFields } from "../run/plan.ts"
 import { PRESETS, SETTING_NAMES, type SettingName, settingNamed, SETTINGS } from "./settings.ts"
 import { clean, fold, nearest } from "./spelling.ts"
@@ -63,7 +64,7 @@ const flatten = (entry: Entry): Array<Entry> => {
 
 class Reading {
   readonly problems: Array<Problem> = []
-  readonly values: Values<typeof SETTINGS> = {}
+  readonly values: Checked<typeof SETTINGS> = {}
   readonly #found = new Map<SettingName, Entry>()
 
   add(entry: Entry): void {
@@ -80,14 +81,14 @@ class Reading {
   }
 
   /** The options that the settings stand for, over those of their preset. */
-  options(): Given {
+  options(): CheckedPolicyOptions {
     const { preset, budget, "jitter.min": min, "jitter.max": max, ...rest } = this.values
     const fields = Object.entries(rest)
     const rule = Object.fromEntries(
       fields.flatMap(([name, value]) => (name.startsWith("budget.") ? [[name.slice(7), value]] : []))
     )
-    const given: Given = {
-      ...(preset && settingsOf(PRESETS[preset])!.given),
+    const options: CheckedPolicyOptions = {
+      ...(preset && definitionOf(PRESETS[preset])!.options),
       ...Object.fromEntries(fields.filter(([name]) => !name.includes("."))),
       ...(min !== undefined && max !== undefined && { jitter: { min, max } }),
       ...((budget ?? Object.keys(rule).length > 0) && { budget: new LocalBudget(budgetRule(rule)) })
@@ -96,14 +97,18 @@ class Reading {
     const [lower, upper] = [this.#found.get("jitter.min"), this.#found.get("jitter.max")]
     if (!lower !== !upper) this.#refuse((lower ?? upper)!, "needs both a min and a max")
     else if (lower && "jitter" in rest) this.#refuse(lower, `contradicts ${this.#found.get("jitter")!.label}`)
-    else if (min! > max!) this.#refuse(lower!, `must be at most ${upper!.label}`)
-    if (given.maxDelay! < given.delay!) {
+    else if (min !== undefined && max !== undefined && min > max)
+      this.#refuse(lower!, `must be at most ${upper!.label}`)
+    if ((options.maxDelay ?? Infinity) < (options.delay ?? 0)) {
       const cap = this.#found.get("maxDelay")
-      if (cap) this.#refuse(cap, `must be at least the delay, ${given.delay} ms`)
+      if (cap) this.#refuse(cap, `must be at least the delay, ${options.delay} ms`)
       else
-        this.#refuse(this.#found.get("delay")!, `must be at most the preset's maxDelay, ${given.maxDelay} ms`)
+        this.#refuse(
+          this.#found.get("delay")!,
+          `must be at most the preset's maxDelay, ${options.maxDelay} ms`
+        )
     }
-    return given
+    return options
   }
 
   #refuse({ label, value }: Entry, advice: string): void {
@@ -114,9 +119,9 @@ class Reading {
 export const policyFromEntries = (entries: ReadonlyArray<Entry>): Policy => {
   const reading = new Reading()
   for (const entry of entries.flatMap(flatten)) reading.add(entry)
-  const given = reading.options()
+  const options = reading.options()
   if (reading.problems.length > 0) throw new InvalidPolicy({ problems: reading.problems })
-  return toPolicy(settle(given))
+  return toPolicy(options)
 }
 
 /**

@@ -1,7 +1,8 @@
 import { InvalidPolicy } from "../errors/invalid-policy.ts"
-import { LocalBudget } from "../policy/budget.ts"
-import { policyFields, Sum } from "../policy/options.ts"
-import type { Settings } from "../policy/settings.ts"
+import { LocalBudget } from "../limits/budget.ts"
+import { policyFields } from "../policy/options.ts"
+import { definitionOf } from "../policy/plan.ts"
+import type { Policy } from "../policy/policy.ts"
 import { clean } from "./spelling.ts"
 
 // JSON has no Infinity.
@@ -12,13 +13,17 @@ const toJson = (value: unknown): unknown => {
   return structuredClone(value instanceof LocalBudget ? value.rule : value)
 }
 
+const COMBINATION = Symbol()
+
 const isCode = ([name, value]: [string, unknown]): boolean =>
   typeof value === "function" ||
-  value instanceof Sum ||
+  value === COMBINATION ||
   (name === "budget" && !(value instanceof LocalBudget))
 
 /** A policy as settings: the options that it was given, with durations in milliseconds. */
-export const encodePolicy = ({ given }: Settings): Record<string, unknown> => {
+export const encodePolicy = (policy: Policy): Record<string, unknown> => {
+  const { options, plan } = definitionOf(policy)!
+  const given = plan.parts ? { ...options, backoff: COMBINATION } : options
   // In one order, so that equal policies are written alike.
   const entries = Object.keys(policyFields).flatMap((name) =>
     Object.entries(given).filter(([key]) => key === name)

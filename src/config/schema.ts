@@ -4,8 +4,8 @@ import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
 import { InvalidPolicy } from "../errors/invalid-policy.ts"
 import { BACKOFF_KINDS } from "../policy/options.ts"
+import { definitionOf } from "../policy/plan.ts"
 import type { Policy } from "../policy/policy.ts"
-import { settingsOf } from "../policy/settings.ts"
 import { decodePolicy } from "./decode.ts"
 import { encodePolicy } from "./encode.ts"
 import { JITTER_KINDS, PRESETS } from "./settings.ts"
@@ -70,7 +70,7 @@ const Settings = Schema.Record(Schema.String, Schema.Unknown).check(
   Schema.makeFilter(() => true, { toJsonSchema: jsonSchema })
 )
 
-const isPolicy = (value: unknown): value is Policy => settingsOf(value) !== undefined
+const isPolicy = (value: unknown): value is Policy => definitionOf(value) !== undefined
 
 /**
  * Decodes settings to a Policy, as `decodePolicy` does, and encodes a Policy that holds no code to JSON.
@@ -81,6 +81,6 @@ const isPolicy = (value: unknown): value is Policy => settingsOf(value) !== unde
 export const PolicySchema: Schema.Codec<Policy, { readonly [key: string]: unknown }> = Settings.pipe(
   Schema.decodeTo(Schema.declare(isPolicy, { expected: "a Policy" }), {
     decode: SchemaGetter.transformEffect((settings) => orIssue(() => decodePolicy(settings))),
-    encode: SchemaGetter.transformEffect((policy) => orIssue(() => encodePolicy(settingsOf(policy)!)))
+    encode: SchemaGetter.transformEffect((policy) => orIssue(() => encodePolicy(policy)))
   })
 )

@@ -1,6 +1,6 @@
 // Every setting, with how its text is read. The ranges are those of `policies.make`.
-import { budgetFields } from "../policy/budget.ts"
-import * as Field from "../policy/fields.ts"
+import { budgetFields } from "../limits/budget.ts"
+import * as Field from "../options/fields.ts"
 import { BACKOFF_KINDS, policyFields } from "../policy/options.ts"
 import * as presets from "../policy/policies.ts"
 import { clean, fold, mayBeThousands, parseDecimal, parseDuration } from "./spelling.ts"

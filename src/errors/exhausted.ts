@@ -17,22 +17,24 @@ const ledger = (): Ledger =>
     serial: 0
   })
 
+/** The serial number of the latest note. Take it as an attempt begins. */
 export const currentSerial = (): number => ledger().serial
 
 export const markExhausted = (error: unknown): void => {
   if (isObjectKeyword(error)) ledger().notes.set(error, ++ledger().serial)
 }
 
-/** Whether a retry gave up on this error after `serial`. Older notes are dropped. */
-export const exhaustedSince = (error: unknown, serial: number): boolean => {
+// HTTP clients throw errors that hold the response in `response`.
+const somePart = (error: unknown, test: (part: object) => boolean): boolean =>
+  someCause(error, (link) => test(link) || test(peek(link, "response") as object))
+
+/** Drops this error's notes up to `serial`: they are from an earlier use of the same object. */
+export const forgetExhaustion = (error: unknown, serial: number): void => {
   const { notes } = ledger()
-  const isFresh = (link: unknown): boolean => {
-    if (notes.get(link as object)! > serial) return true
-    notes.delete(link as object)
+  somePart(error, (part) => {
+    if ((notes.get(part) ?? Infinity) <= serial) notes.delete(part)
     return false
-  }
-  // HTTP clients throw errors that hold the response in `response`.
-  return someCause(error, (link) => isFresh(link) || isFresh(peek(link, "response")))
+  })
 }
 
 /**
@@ -41,4 +43,5 @@ export const exhaustedSince = (error: unknown, serial: number): boolean => {
  * @example
  * if (isExhausted(error)) return serveStaleCopy()
  */
-export const isExhausted = (errorOrResponse: unknown): boolean => exhaustedSince(errorOrResponse, 0)
+export const isExhausted = (errorOrResponse: unknown): boolean =>
+  somePart(errorOrResponse, (part) => ledger().notes.has(part))

@@ -36,6 +36,3 @@ export class InvalidPolicy extends Data.TaggedError("InvalidPolicy")<{
 
 export const invalid = (field: string, value: unknown, advice: string): InvalidPolicy =>
   new InvalidPolicy({ problems: [{ field, value, advice }] })
-
-export const unknownKey = (field: string, value: unknown, advice: string): Problem =>
-  typeof value === "number" || typeof value === "boolean" ? { field, value, advice } : { field, advice }

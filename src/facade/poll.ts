@@ -1,8 +1,9 @@
 import type * as Result from "effect/Result"
+import * as Field from "../options/fields.ts"
+import { plainHost } from "../run/plain-host.ts"
 import { checkFunction, type PlainFunction, plainOperation } from "../run/plain.ts"
-import { readValues } from "../run/plan.ts"
+import { checkOptions } from "../run/plan.ts"
 import { toPromise } from "../run/run-promise.ts"
-import { signalField } from "../run/signals.ts"
 import { pollFields, type PollOptions, pollPlan, pollToTry, type Value, type Why } from "../try/loops.ts"
 import type { Try } from "../try/model.ts"
 import type { PolicyOr, PromiseOptions } from "./retry.ts"
@@ -19,6 +20,6 @@ export const poll = async <Answer extends Result.Result<unknown, unknown>>(
   policyOrOptions?: PolicyOr<PollOptions<Value<Answer>, Why<Answer>> & Pick<PromiseOptions, "signal">>
 ): Promise<Try<Value<Answer>>> => {
   checkFunction(fn)
-  const plan = pollPlan(readValues(policyOrOptions, { ...pollFields, signal: signalField }))
-  return toPromise(pollToTry(plan, plainOperation(fn)), plan.given.signal) as Promise<Try<Value<Answer>>>
+  const plan = pollPlan(checkOptions(policyOrOptions, { ...pollFields, signal: Field.signal }))
+  return toPromise(pollToTry(plan, plainOperation(fn), plainHost), plan.signal) as Promise<Try<Value<Answer>>>
 }

@@ -1,14 +1,13 @@
 // The block form. The loop runs as usual, and each of its attempts is one pass through the caller's block.
 import * as Effect from "effect/Effect"
-import { invalid } from "../errors/invalid-policy.ts"
-import { newCall } from "../run/call.ts"
 import { runLoop } from "../run/loop.ts"
+import { plainJob } from "../run/plain-host.ts"
 import { type AttemptContext, plainOperation } from "../run/plain.ts"
-import { planOf } from "../run/plan.ts"
+import { checkOptions, type Plan, refuse, resolve } from "../run/plan.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { ErrorTrap, type Trap } from "../trap/trap.ts"
 import type { Eventually } from "../trap/try-catch.ts"
-import { type PolicyOr, promiseFields, type PromiseOptions, type PromisePlan } from "./retry.ts"
+import { type PolicyOr, promiseFields, type PromiseOptions } from "./retry.ts"
 
 /** One pass through a `trial` block. */
 export interface TrialAttempt extends Trap {
@@ -56,7 +55,7 @@ interface Turn {
   readonly fail: (error: unknown) => void
 }
 
-async function* passes(plan: PromisePlan): AsyncGenerator<TrialAttempt, void> {
+async function* passes(plan: Plan): AsyncGenerator<TrialAttempt, void> {
   let offer: (turn: Turn) => void
   let giveUp: (error: unknown) => void
   const nextTurn = (): Promise<Turn> => {
@@ -68,16 +67,12 @@ async function* passes(plan: PromisePlan): AsyncGenerator<TrialAttempt, void> {
 
   let upcoming = nextTurn()
   const block = plainOperation((context) => new Promise((succeed, fail) => offer({ context, succeed, fail })))
-  const loop = Effect.withFiber((fiber) => {
-    const call = newCall(plan, fiber.context, block)
-    call.interruptible = false
-    return runLoop(call)
-  })
-  toPromise(loop, plan.given.signal).catch((error) => giveUp(error))
+  const loop = Effect.withFiber((fiber) => runLoop(plainJob(plan, fiber.context, block)))
+  toPromise(loop, plan.signal).catch((error) => giveUp(error))
 
   while (true) {
     const turn = await upcoming
-    plan.given.signal?.throwIfAborted()
+    plan.signal?.throwIfAborted()
     upcoming = nextTurn()
     const running: Array<unknown> = []
     const pass = new Pass(turn.context, plan.attempts, running)
@@ -103,9 +98,8 @@ async function* passes(plan: PromisePlan): AsyncGenerator<TrialAttempt, void> {
 export const trial = <E = unknown>(
   policyOrOptions?: PolicyOr<Omit<PromiseOptions<unknown, E>, (typeof NEEDS_A_FUNCTION)[number]>, E>
 ): AsyncIterable<TrialAttempt> => {
-  const plan = planOf(policyOrOptions, promiseFields)
-  const refused = NEEDS_A_FUNCTION.find((key) => key in plan.given)
-  if (refused)
-    throw invalid(refused, plan.given[refused], "cannot apply to a block; use retry with a function")
+  const options = checkOptions(policyOrOptions, promiseFields)
+  refuse(options, NEEDS_A_FUNCTION, "cannot apply to a block; use retry with a function")
+  const plan = { ...resolve(options), deadlineInterrupts: false }
   return { [Symbol.asyncIterator]: () => passes(plan) }
 }

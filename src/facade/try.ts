@@ -1,4 +1,5 @@
 // The `Try` of "effect-retry/promise": the same values, and a `retry` for plain functions.
+import { plainHost } from "../run/plain-host.ts"
 import { checkFunction, type PlainFunction, plainOperation } from "../run/plain.ts"
 import { planOf } from "../run/plan.ts"
 import { toPromise } from "../run/run-promise.ts"
@@ -21,5 +22,5 @@ export const retry = async <A, E = unknown>(
 ): Promise<Try<A>> => {
   checkFunction(fn)
   const plan = planOf(policyOrOptions, promiseFields)
-  return toPromise(retryToTry(plan, plainOperation(fn)), plan.given.signal) as Promise<Try<A>>
+  return toPromise(retryToTry(plan, plainOperation(fn), plainHost), plan.signal) as Promise<Try<A>>
 }

@@ -8,9 +8,10 @@ import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as HttpClientResponse from "effect/http/HttpClientResponse"
 import * as Stream from "effect/Stream"
 import { permanent } from "../errors/permanent.ts"
-import { newCall, type Operation } from "../run/call.ts"
-import { runHook, runLoop } from "../run/loop.ts"
-import { traced } from "../run/tracing.ts"
+import type { Operation } from "../run/attempt.ts"
+import { effectHost, effectJob } from "../run/effect-host.ts"
+import { runHook } from "../run/hooks.ts"
+import { runLoop } from "../run/loop.ts"
 import { isOneShot } from "./bodies.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
 import { IDEMPOTENCY_KEY } from "./message.ts"
@@ -81,7 +82,7 @@ export class ClientCall implements Outgoing<Response> {
 
   run(): Effect.Effect<Response, unknown> {
     const exchange = new Exchange(this.#rules, this, this.#budgets)
-    const loop = runLoop(newCall(exchange.plan, this.#context, this.#operation(exchange))) as Effect.Effect<
+    const loop = runLoop(effectJob(exchange.plan, this.#context, this.#operation(exchange))) as Effect.Effect<
       Response,
       unknown
     >
@@ -103,7 +104,7 @@ export class ClientCall implements Outgoing<Response> {
   }
 
   #operation(exchange: Exchange<Response>, range?: Record<string, string>): Operation {
-    return traced(exchange.plan.name, (attempt) => {
+    return (attempt) => {
       const { number } = attempt
       const sent = Effect.flatMap(this.#prepare(number, attempt.call.lastError), (request) => {
         const added = { ...exchange.headersFor(number, () => attempt.timeLeft()), ...range }
@@ -119,7 +120,7 @@ export class ClientCall implements Outgoing<Response> {
           return Effect.fail(error)
         }
       })
-    })
+    }
   }
 
   #prepare(attempt: number, error: unknown): Effect.Effect<Request, unknown> {
@@ -143,7 +144,7 @@ export class ClientCall implements Outgoing<Response> {
       return { exchange, send: this.#operation(exchange, range) }
     }
     const bodyOf = ({ stream }: Response) => Stream.toReadableStreamWith(stream, context)
-    const body = resumingBody({ context, signal: undefined, again, bodyOf }, response)
+    const body = resumingBody({ context, host: effectHost, signal: undefined, again, bodyOf }, response)
     if (!body) return response
     const { status, headers, url, cookies } = response
     const resumed = HttpClientResponse.fromWeb(response.request, new Response(body, { status, headers }))

@@ -1,9 +1,9 @@
 // The HTTP rules for one request and all its attempts. Both clients are thin shells around this.
 import { waitHint } from "../classify/hints.ts"
 import { AttemptTimeout, Recovered, ResultRejected } from "../errors/failures.ts"
-import { answerOf } from "../policy/decide.ts"
-import type { Reason } from "../policy/options.ts"
-import type { Protocol } from "../policy/settings.ts"
+import type { Reason } from "../errors/reason.ts"
+import type { Protocol } from "../policy/plan.ts"
+import { answerOf } from "../policy/questions.ts"
 import type { Plan } from "../run/plan.ts"
 import {
   type Answer,
@@ -42,8 +42,6 @@ const newKey = (): string =>
     ""
   )
 
-const unhedged = ({ hedge: _, ...given }: Plan["given"]): Plan["given"] => given
-
 /** A response that calls for a retry is the failure of its attempt: hooks get it as the error. */
 export class Exchange<Response extends Answer> implements Protocol {
   readonly plan: Plan
@@ -67,9 +65,8 @@ export class Exchange<Response extends Answer> implements Protocol {
 
     this.plan = {
       ...plan,
-      given: this.#safe && request.replayable ? plan.given : unhedged(plan.given),
+      hedge: this.#safe && request.replayable ? plan.hedge : undefined,
       budget: values.budget === false ? undefined : (plan.budget ?? budgets.for(url)),
-      retryAfter: (error) => plan.retryAfter?.(error) ?? this.#hint(error),
       protocol: this
     }
   }
@@ -106,7 +103,7 @@ export class Exchange<Response extends Answer> implements Protocol {
   }
 
   isFree(error: unknown): boolean {
-    return this.responseIn(error)?.status === 429 && this.#hint(error) !== undefined
+    return this.responseIn(error)?.status === 429 && this.hint(error) !== undefined
   }
 
   discard(kept?: Response): void {
@@ -137,7 +134,7 @@ export class Exchange<Response extends Answer> implements Protocol {
     return failure === "unsent" || (failure === "broken" && this.#safe)
   }
 
-  #hint(error: unknown): number | undefined {
+  hint(error: unknown): number | undefined {
     const response = this.responseIn(error)
     return response && waitHint(response, this.#request.now())
   }

@@ -1,7 +1,8 @@
 // One call of the retrying fetch: its attempts, their signals and their responses.
 import * as Context from "effect/Context"
 import { permanent } from "../errors/permanent.ts"
-import { type PromisePlan, runPlan } from "../facade/retry.ts"
+import { runPlan } from "../facade/retry.ts"
+import { plainHost } from "../run/plain-host.ts"
 import { type AttemptContext, LazyContext, plainOperation } from "../run/plain.ts"
 import { letGo } from "./bodies.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
@@ -71,8 +72,8 @@ export class FetchCall implements Outgoing<Response> {
     const { signal } = this.#request
     let response: Response | undefined
     try {
-      const withSignal = signal ? { ...plan, given: { ...plan.given, signal } } : plan
-      response = await runPlan(withSignal as PromisePlan, (context) => this.#attempt(exchange, context))
+      const withSignal = signal ? { ...plan, signal } : plan
+      response = await runPlan(withSignal, (context) => this.#attempt(exchange, context))
     } catch (error) {
       response = exchange.responseIn(error)
       if (!response) throw error
@@ -137,16 +138,16 @@ export class FetchCall implements Outgoing<Response> {
 
   // A signal slows fetch down, so an attempt gets one only when something could fire it.
   #mayBeCut(): boolean {
-    const { deadline, given } = this.#rules.plan
-    return deadline < Infinity || (given.attemptTimeout ?? given.hedge) !== undefined
+    const { deadline, attemptTimeout, hedge } = this.#rules.plan
+    return Math.min(deadline, attemptTimeout) < Infinity || hedge !== undefined
   }
 
   // A hook may clone a response, and then cancelling our half frees nothing: only an abort does.
   #hooksSeeResponses(): boolean {
-    const { retryIf, retryAfter, backoff, schedule, given } = this.#rules.plan
+    const { retryIf, retryAfter, backoff, parts, schedule, onRetry, until } = this.#rules.plan
     return (
       typeof backoff !== "string" ||
-      (retryIf ?? retryAfter ?? schedule ?? given.onRetry ?? given.until) !== undefined
+      (retryIf ?? retryAfter ?? parts ?? schedule ?? onRetry ?? until) !== undefined
     )
   }
 
@@ -162,6 +163,7 @@ export class FetchCall implements Outgoing<Response> {
     }
     const client = {
       context: Context.empty(),
+      host: plainHost,
       signal: this.#request.signal,
       again,
       bodyOf: ({ body }: Response) => body

@@ -1,7 +1,7 @@
-import type { Budget } from "../policy/budget.ts"
-import * as Field from "../policy/fields.ts"
+import type { Budget } from "../limits/budget.ts"
+import * as Field from "../options/fields.ts"
 import { policyFields } from "../policy/options.ts"
-import { type Plan, planFromValues, retryFields } from "../run/plan.ts"
+import { type Plan, resolve, retryFields } from "../run/plan.ts"
 
 /** What both HTTP clients take besides the options of `retry`. */
 export interface HttpOptions {
@@ -52,7 +52,7 @@ export const httpFields = {
   beforeRetry: Field.callback<(event: ResendEvent<unknown>) => unknown>()
 }
 
-export type HttpValues = Field.Values<typeof httpFields>
+export type HttpValues = Field.Checked<typeof httpFields>
 
 /** A client's options after checking. */
 export interface Rules<V extends HttpValues = HttpValues> {
@@ -63,7 +63,7 @@ export interface Rules<V extends HttpValues = HttpValues> {
 
 export const rulesOf = <V extends HttpValues>(values: V): Rules<V> => {
   const { budget, ...others }: HttpValues = values
-  return { values, plan: planFromValues(budget ? { ...others, budget } : others) }
+  return { values, plan: resolve(budget ? { ...others, budget } : others) }
 }
 
 /** The rules for one call. A new `policy` replaces the client's waits and count, which would overrule it. */

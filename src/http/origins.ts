@@ -1,4 +1,4 @@
-import { Budget } from "../policy/budget.ts"
+import { Budget } from "../limits/budget.ts"
 
 const MAX_ORIGINS = 1000
 

@@ -3,7 +3,8 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { permanent } from "../errors/permanent.ts"
-import { type Operation, recoveryCall } from "../run/call.ts"
+import { Call } from "../policy/call.ts"
+import type { Host, Operation } from "../run/attempt.ts"
 import { joinLoop } from "../run/loop.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { letGo } from "./bodies.ts"
@@ -16,6 +17,7 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>
 
 export interface Resumable<Response extends Answer> {
   readonly context: Context.Context<never>
+  readonly host: Host
   readonly signal: AbortSignal | undefined
   /** The rules and the operation for the same request with more headers. */
   again(headers: Record<string, string>): { readonly exchange: Exchange<Response>; readonly send: Operation }
@@ -63,7 +65,7 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
 
   async #recover(error: unknown): Promise<Uint8Array | undefined> {
     if (this.#position === this.#download.end) return undefined
-    const { context, signal } = this.#client
+    const { context, host, signal } = this.#client
     const { exchange, send } = this.#client.again(rangeHeaders(this.#download, this.#position))
     const readers = new Set<Reader>()
     const refuse = (why: string): Error =>
@@ -84,8 +86,8 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
       })
 
     // `until` judges whole responses, and has already accepted this one.
-    const { until: _, ...given } = exchange.plan.given
-    const loop = joinLoop(recoveryCall({ ...exchange.plan, given }, context, reopen), Cause.fail(error))
+    const call = Call.afterBreak({ ...exchange.plan, until: undefined }, context)
+    const loop = joinLoop({ call, operation: reopen, host }, Cause.fail(error))
     const signals = signal ? [signal, this.#cancelled.signal] : [this.#cancelled.signal]
     let kept: Response | undefined
     try {

@@ -2,17 +2,17 @@ import * as Effect from "effect/Effect"
 import * as HttpClient from "effect/http/HttpClient"
 import type { HttpClientRequest } from "effect/http/HttpClientRequest"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import type {
   AnySchedule,
-  Raises,
   GiveUpEvent,
-  OptionName,
-  RetryEvent,
   LoopOptions,
-  Needs
+  Needs,
+  OptionName,
+  Raises,
+  RetryEvent
 } from "../run/options.ts"
-import { readValues } from "../run/plan.ts"
+import { checkOptions } from "../run/plan.ts"
 import { ClientCall } from "./client-call.ts"
 import { httpFields, type HttpOptions, type ResendEvent, rulesOf } from "./options.ts"
 import { OriginBudgets } from "./origins.ts"
@@ -60,7 +60,7 @@ const clientFields = { ...httpFields, replayStreams: Field.boolean }
 export const withRetry = ((options: unknown) => {
   if (HttpClient.isHttpClient(options))
     throw new TypeError("Write client.pipe(withRetry()), or client.pipe(withRetry(options)).")
-  const rules = rulesOf(readValues(options, clientFields))
+  const rules = rulesOf(checkOptions(options, clientFields))
   const budgets = new OriginBudgets()
   return (client: HttpClient.HttpClient.With<unknown>) =>
     HttpClient.makeWith(

@@ -4,7 +4,7 @@ import * as Schedule from "effect/Schedule"
 import { messageOf, peek } from "../errors/causes.ts"
 import { InvalidPolicy } from "../errors/invalid-policy.ts"
 import { createFetch, fetchFields } from "../http/create-fetch.ts"
-import { type Plan, planFromValues, readValues } from "../run/plan.ts"
+import { checkOptions, type Plan, resolve } from "../run/plan.ts"
 import { ResourceError } from "./resource.ts"
 
 const PACING = ["policy", "attempts", "backoff", "delay", "factor", "maxDelay", "jitter", "name", "onRetry"]
@@ -21,9 +21,9 @@ export class Download {
 
   constructor(url: URL, headers: HeadersInit | undefined, retry: unknown, idleTimeout: number) {
     this.#idleTimeout = Math.min(idleTimeout, 2 ** 31 - 1)
-    const values = Object.entries(readValues(retry, fetchFields)).filter(([key]) => PACING.includes(key))
+    const pacing = Object.entries(checkOptions(retry, fetchFields)).filter(([key]) => PACING.includes(key))
     const retryIf = (error: unknown): boolean => this.#broken.has(error as object)
-    this.restarts = planFromValues({ ...Object.fromEntries(values), retryIf, retryExhausted: false })
+    this.restarts = resolve({ ...Object.fromEntries(pacing), retryIf, retryExhausted: false })
     this.#fetch = createFetch({
       resume: true,
       ...(Schedule.isSchedule(retry) ? { policy: retry as never } : (retry as object))

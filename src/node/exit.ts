@@ -1,7 +1,7 @@
 // `process.exit` skips `finally` blocks and finalizers, and drops output that a pipe has not taken yet.
 // So a script ends by throwing this, and the process exits when it has come out at the top.
 import { errorExitCode, errorReported } from "effect/Runtime"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 
 export const exitCodeField: Field.Field<number> = Field.number(
   "a whole number from 0 to 255",

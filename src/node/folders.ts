@@ -6,7 +6,7 @@ import type * as Scope from "effect/Scope"
 import { peek } from "../errors/causes.ts"
 import { invalid } from "../errors/invalid-policy.ts"
 import { retry } from "../facade/retry.ts"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import { quick } from "../policy/policies.ts"
 import { fileError, onDisk, type Resource, resource, type ResourceError } from "./resource.ts"
 

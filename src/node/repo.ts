@@ -6,7 +6,7 @@ import { messageOf, peek } from "../errors/causes.ts"
 import { invalid } from "../errors/invalid-policy.ts"
 import { permanent } from "../errors/permanent.ts"
 import type { PolicyOr } from "../facade/retry.ts"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import type { LoopOptions } from "../run/options.ts"
 import { planOf, retryFields } from "../run/plan.ts"
 import { retryWith } from "../run/retry.ts"
@@ -73,7 +73,7 @@ const redactor = (url: string): ((line: string) => string) => {
 const clone = (
   url: string,
   folder: string,
-  { branch, quiet }: Field.Values<typeof repoFields>
+  { branch, quiet }: Field.Checked<typeof repoFields>
 ): Effect.Effect<void, unknown> =>
   Effect.callback((resume) => {
     const flags = [...(quiet ? ["--quiet"] : []), ...(branch ? [`--branch=${branch}`] : [])]

@@ -3,10 +3,9 @@ import * as Effect from "effect/Effect"
 import { isObject } from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { messageOf } from "../errors/causes.ts"
-import { checked, type Field, readOptions } from "../policy/fields.ts"
+import { checked, type Field, readOptions, signal as signalField } from "../options/fields.ts"
 import { checkFunction } from "../run/plain.ts"
 import { toPromise } from "../run/run-promise.ts"
-import { signalField } from "../run/signals.ts"
 import { interruptSignal } from "./interrupt.ts"
 
 /** A folder could not be provided. The message holds no credentials. */

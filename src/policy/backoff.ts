@@ -1,8 +1,7 @@
 // The jitter kinds are those of "Exponential Backoff And Jitter" on the AWS Architecture Blog.
 import { invalid } from "../errors/invalid-policy.ts"
-import { toMillis } from "./fields.ts"
-import { Sum } from "./options.ts"
-import type { Settings } from "./settings.ts"
+import { toMillis } from "../options/durations.ts"
+import type { PolicyPlan } from "./plan.ts"
 
 /** A uniform draw from 0 to 1. */
 export type Draw = () => number
@@ -28,7 +27,7 @@ const GOLDEN_RATIO = 1.618033988749895
 export const between = (low: number, high: number, draw: Draw): number =>
   low === high ? low : Math.min(high, Math.max(low, Math.round(low + (high - low) * draw())))
 
-const grow = ({ backoff, delay, factor }: Settings, n: number, at: Occasion, previous?: Pause): number => {
+const grow = ({ backoff, delay, factor }: PolicyPlan, n: number, at: Occasion, previous?: Pause): number => {
   if (typeof backoff === "function") {
     const answer = backoff({
       attempt: n,
@@ -49,22 +48,19 @@ const grow = ({ backoff, delay, factor }: Settings, n: number, at: Occasion, pre
 
 /** The nth wait of a policy, with jitter and cap. */
 export const backoffFor = (
-  settings: Settings,
+  plan: PolicyPlan,
   n: number,
   at: Occasion,
   draw: Draw,
   previous?: Pause
 ): Pause => {
-  const { backoff, delay, jitter } = settings
-  const cap = Math.min(settings.maxDelay, LONGEST)
+  const { delay, jitter } = plan
+  const cap = Math.min(plan.maxDelay, LONGEST)
   if (jitter === "decorrelated") {
     return { delay: Math.min(cap, between(delay, Math.max(delay, 3 * (previous?.delay ?? delay)), draw)) }
   }
-  const parts =
-    backoff instanceof Sum
-      ? backoff.parts.map((part, index) => backoffFor(part, n, at, draw, previous?.parts?.[index]))
-      : undefined
-  const grown = parts ? parts.reduce((sum, part) => sum + part.delay, 0) : grow(settings, n, at, previous)
+  const parts = plan.parts?.map((part, index) => backoffFor(part, n, at, draw, previous?.parts?.[index]))
+  const grown = parts ? parts.reduce((sum, part) => sum + part.delay, 0) : grow(plan, n, at, previous)
   // Leave room under the cap for the jitter. Cutting afterwards would wake every client at the cap.
   const base = Math.min(grown, cap / Math.max(1, jitter.max))
   return { delay: Math.min(cap, between(base * jitter.min, base * jitter.max, draw)), parts }

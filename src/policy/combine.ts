@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
-import type { Budget } from "./budget.ts"
-import { asEffect } from "./course.ts"
-import { answerOf, hintOf, saysNotRetryable } from "./decide.ts"
-import { Sum } from "./options.ts"
-import { type Given, type Settings, settle } from "./settings.ts"
+import type { Budget } from "../limits/budget.ts"
+import { hintOf, saysNotRetryable } from "./decide.ts"
+import { asEffect } from "./now-or-later.ts"
+import type { PlanOptions, PolicyPlan } from "./plan.ts"
+import { askRetryAfter, askRetryIf } from "./questions.ts"
 
 const bothBudgets = (first: Budget, second: Budget): Budget => ({
   deposit(now) {
@@ -23,21 +23,21 @@ const bothBudgets = (first: Budget, second: Budget): Budget => ({
 })
 
 /** The tightest of each limit, and the sum of the backoffs. A hint counts once, not once for each part. */
-export const combineSettings = (parts: ReadonlyArray<Settings>): Settings => {
+export const combinedOptions = (parts: ReadonlyArray<PolicyPlan>): PlanOptions => {
   const least = (limit: "attempts" | "deadline" | "maxRetryAfter" | "resetAfter"): number =>
     Math.min(...parts.map((part) => part[limit]))
   const budgets = [...new Set(parts.flatMap((part) => part.budget ?? []))]
   const name = parts.find((part) => part.name !== undefined)?.name
 
-  const retryIf: Given["retryIf"] = (error, call) =>
-    parts.every((part) =>
-      part.retryIf ? answerOf("retryIf", part.retryIf(error, call)) : !saysNotRetryable(error)
-    )
-  const retryAfter: Given["retryAfter"] = (error) =>
-    Math.max(...parts.map((part) => hintOf(part, error) ?? -1))
+  const retryIf: PlanOptions["retryIf"] = (error, call) =>
+    parts.every((part) => (part.retryIf ? askRetryIf(part, { error, ...call }) : !saysNotRetryable(error)))
+  const retryAfter: PlanOptions["retryAfter"] = (error) =>
+    Math.max(
+      ...parts.map((part) => hintOf(part, error, { retryAfter: askRetryAfter(part, error) }) as number)
+    ) || undefined
 
-  return settle({
-    backoff: new Sum(parts),
+  return {
+    parts,
     attempts: least("attempts"),
     deadline: least("deadline"),
     maxRetryAfter: least("maxRetryAfter"),
@@ -46,5 +46,5 @@ export const combineSettings = (parts: ReadonlyArray<Settings>): Settings => {
     ...(parts.some((part) => part.retryAfter) && { retryAfter }),
     ...(budgets.length > 0 && { budget: budgets.reduce(bothBudgets) }),
     ...(name !== undefined && { name })
-  })
+  }
 }

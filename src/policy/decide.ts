@@ -1,14 +1,11 @@
 // The one place that decides whether to retry and how long to wait. It reads no clock and changes nothing.
 import * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import { isPromiseLike } from "effect/Predicate"
 import { peek } from "../errors/causes.ts"
-import { invalid } from "../errors/invalid-policy.ts"
 import { isPermanent } from "../errors/permanent.ts"
+import type { Reason } from "../errors/reason.ts"
+import { toMillis } from "../options/durations.ts"
 import { backoffFor, between, type Draw, type Pause } from "./backoff.ts"
-import { toMillis } from "./fields.ts"
-import type { Reason } from "./options.ts"
-import type { Settings } from "./settings.ts"
+import type { PolicyPlan } from "./plan.ts"
 
 /** A failed attempt, and where its call stands. Times are milliseconds. */
 export interface Failure {
@@ -18,90 +15,101 @@ export interface Failure {
   readonly elapsed: number
   /** How long the failed attempt ran. */
   readonly ranFor: number
-  /** Time until the deadline of an enclosing call or request. */
-  readonly inheritedTime: number
-  /** An inner retry gave up on this error, and this call was told to leave it at that. */
-  readonly spent: boolean
+  /** Until the call's deadline, or that of an enclosing call or request. */
+  readonly timeLeft: number
+  /** An inner retry gave up on this error. */
+  readonly exhausted: boolean
   /** The "error" is a result that `until` turned down, which is not for `retryIf` to judge. */
-  readonly rejected: boolean
+  readonly turnedDown: boolean
+}
+
+/** What the user's code has said of this failure so far. */
+export interface Answers {
+  readonly retryIf?: boolean
+  /** A foreign Schedule's wait, or why it ended. */
+  readonly schedule?: number | Reason
+  /** `null` is no hint. */
+  readonly retryAfter?: number | null
+}
+
+/** An answer that is missing. Asking may take time, so the caller asks, and then decides again. */
+export interface Question {
+  readonly ask: keyof Answers
 }
 
 /** The decision to go on. It is also all the state that the next decision needs. */
 export interface Wait extends Pause {
   /** Which wait this is, from 1, since the last reset. */
   readonly n: number
-  /** Attempts that a reset took off the count. */
-  readonly forgiven: number
+  /** Attempts that do not count toward the limit, since they came before a reset. */
+  readonly uncounted: number
 }
 
-/** A predicate's answer. An async one would otherwise always count as yes. */
-export const answerOf = (field: string, answer: unknown): boolean => {
-  if (isPromiseLike(answer) || Effect.isEffect(answer)) {
-    if (isPromiseLike(answer)) answer.then(undefined, () => {})
-    throw invalid(field, answer, "must return true or false at once")
-  }
-  return Boolean(answer)
-}
+export type Verdict = Wait | Reason
+
+export const hasAttemptsLeft = (plan: PolicyPlan, attempts: number, uncounted = 0): boolean =>
+  attempts - uncounted < plan.attempts
+
+/** Whether a wait leaves any time for an attempt. */
+export const fits = (delay: number, timeLeft: number): boolean => delay < timeLeft || timeLeft === Infinity
 
 export const saysNotRetryable = (error: unknown): boolean =>
   peek(error, "isRetryable") === false || peek(error, "retryable") === false
 
 /** Why this error is not to be retried, whatever the limits. */
-export const refusal = ({ retryIf, protocol }: Settings, failure: Failure): Reason | undefined => {
-  const { error, attempt, elapsed } = failure
-  const reason = isPermanent(error)
-    ? "permanent"
-    : (protocol?.veto(error) ?? (failure.spent ? "nested" : undefined))
-  if (reason || failure.rejected) return reason
-  if (retryIf) return answerOf("retryIf", retryIf(error, { attempt, elapsed })) ? undefined : "retryIf"
-  return saysNotRetryable(error) ? "permanent" : undefined
+export const refusal = (
+  plan: PolicyPlan,
+  failure: Failure,
+  answers: Answers
+): Reason | Question | undefined => {
+  const { error } = failure
+  if (isPermanent(error)) return "permanent"
+  const veto = plan.protocol?.veto(error)
+  if (veto) return veto
+  if (failure.exhausted && !plan.retryExhausted) return "nested"
+  if (failure.turnedDown) return undefined
+  if (!plan.retryIf) return saysNotRetryable(error) ? "permanent" : undefined
+  if (answers.retryIf === undefined) return { ask: "retryIf" }
+  return answers.retryIf ? undefined : "retryIf"
 }
 
-/** The wait that the error asks for, in milliseconds. */
-export const hintOf = ({ retryAfter, schedule }: Settings, error: unknown): number | undefined => {
-  if (!retryAfter) {
-    const own = peek(error, "retryAfter")
-    const hint = Duration.isDuration(own) ? own : peek(peek(error, "reason"), "retryAfter")
-    return Duration.isDuration(hint) && !schedule ? toMillis(hint) : undefined
-  }
-  const answer = retryAfter(error) ?? NaN
-  const hint = toMillis(answer)
-  // A missing or past header usually arrives here as NaN or a negative number: that is no hint.
-  if (hint === undefined && typeof answer !== "number" && !Duration.isDuration(answer)) {
-    throw invalid("retryAfter", answer, "must return a duration or undefined")
-  }
-  return hint
+/** The wait that the error asks for, in milliseconds; 0 if none. */
+export const hintOf = (plan: PolicyPlan, error: unknown, answers: Answers): number | Question => {
+  if (plan.retryAfter && answers.retryAfter === undefined) return { ask: "retryAfter" }
+  if (plan.retryAfter || plan.protocol) return answers.retryAfter ?? plan.protocol?.hint(error) ?? 0
+  const own = peek(error, "retryAfter")
+  const hint = Duration.isDuration(own) ? own : peek(peek(error, "reason"), "retryAfter")
+  return Duration.isDuration(hint) && !plan.schedule ? (toMillis(hint) ?? 0) : 0
 }
 
-/**
- * "Wait this long" or "stop, for this reason".
- *
- * A foreign Schedule must not be stepped for an error that is refused, so the caller asks `refusal`
- * itself, and then passes the Schedule's wait as `scheduled`.
- */
+/** "Wait this long", "stop, for this reason", or "ask this first". */
 export const decide = (
-  settings: Settings,
+  plan: PolicyPlan,
   last: Wait | undefined,
   failure: Failure,
-  draw: Draw,
-  scheduled?: number
-): Wait | Reason => {
-  const refused = scheduled === undefined ? refusal(settings, failure) : undefined
+  answers: Answers,
+  draw: Draw
+): Verdict | Question => {
+  const refused = refusal(plan, failure, answers)
   if (refused) return refused
 
-  const reset = failure.ranFor >= settings.resetAfter
-  const previous = reset ? undefined : last
-  const forgiven = reset ? failure.attempt - 1 : (last?.forgiven ?? 0)
-  if (failure.attempt - forgiven >= settings.attempts) return "attempts"
+  const scheduled = answers.schedule
+  if (plan.schedule && scheduled === undefined) return { ask: "schedule" }
+  if (typeof scheduled === "string") return scheduled
 
-  const hint = hintOf(settings, failure.error) ?? 0
-  if (hint > settings.maxRetryAfter || hint === Infinity) return "retryAfter"
+  const reset = failure.ranFor >= plan.resetAfter
+  const previous = reset ? undefined : last
+  const uncounted = reset ? failure.attempt - 1 : (last?.uncounted ?? 0)
+  if (!hasAttemptsLeft(plan, failure.attempt, uncounted)) return "attempts"
+
+  const hint = hintOf(plan, failure.error, answers)
+  if (typeof hint !== "number") return hint
+  if (hint > plan.maxRetryAfter || hint === Infinity) return "retryAfter"
 
   const n = (previous?.n ?? 0) + 1
   const pause: Pause =
-    scheduled === undefined ? backoffFor(settings, n, failure, draw, previous) : { delay: scheduled }
+    scheduled === undefined ? backoffFor(plan, n, failure, draw, previous) : { delay: scheduled }
   // Up to 10% more, so that clients given the same hint do not all return at once.
   const delay = Math.max(pause.delay, between(hint, hint + hint / 10, draw))
-  const timeLeft = Math.min(settings.deadline - failure.elapsed, failure.inheritedTime)
-  return delay >= timeLeft && timeLeft < Infinity ? "deadline" : { delay, parts: pause.parts, n, forgiven }
+  return fits(delay, failure.timeLeft) ? { delay, parts: pause.parts, n, uncounted } : "deadline"
 }

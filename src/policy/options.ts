@@ -1,19 +1,7 @@
 import type * as Duration from "effect/Duration"
 import { isObject } from "effect/Predicate"
-import type { Budget } from "./budget.ts"
-import * as Field from "./fields.ts"
-import type { Settings } from "./settings.ts"
-
-/** Why a call gave up. */
-export type Reason =
-  | "attempts"
-  | "deadline"
-  | "budget"
-  | "permanent"
-  | "retryIf"
-  | "retryAfter"
-  | "nested"
-  | "schedule"
+import type { Budget } from "../limits/budget.ts"
+import * as Field from "../options/fields.ts"
 
 export const BACKOFF_KINDS = ["constant", "linear", "exponential", "fibonacci"] as const
 
@@ -64,16 +52,7 @@ export interface PolicyOptions<E = unknown> {
   readonly name?: string | undefined
 }
 
-/** The backoff of `policies.combine`. */
-export class Sum {
-  readonly parts: ReadonlyArray<Settings>
-
-  constructor(parts: ReadonlyArray<Settings>) {
-    this.parts = parts
-  }
-}
-
-export type Backoff = BackoffKind | ReadonlyArray<number> | BackoffFunction<unknown> | Sum
+export type Backoff = BackoffKind | ReadonlyArray<number> | BackoffFunction<unknown>
 
 export const SPREADS = { none: { min: 1, max: 1 }, full: { min: 0, max: 1 }, equal: { min: 0.5, max: 1 } }
 
@@ -122,25 +101,4 @@ export const policyFields = {
   name: Field.line
 }
 
-const PLUS_ONE = "attempts, which counts the first call too"
-
-/** What other libraries call our options. */
-export const OUR_NAMES: Readonly<Record<string, string>> = {
-  retries: PLUS_ONE,
-  maxRetries: PLUS_ONE,
-  times: PLUS_ONE,
-  maxAttempts: PLUS_ONE,
-  minTimeout: "delay",
-  interval: "delay",
-  maxTimeout: "maxDelay",
-  maxRetryTime: "deadline",
-  randomize: "jitter",
-  shouldRetry: "retryIf",
-  while: "retryIf",
-  schedule: "policy",
-  onFailedAttempt: "onRetry",
-  timeout: "attemptTimeout or deadline"
-}
-
-export const adviceForForeignName = (key: string): string | undefined =>
-  Object.hasOwn(OUR_NAMES, key) ? `is not an option; use ${OUR_NAMES[key]}` : undefined
+export type CheckedPolicyOptions = Field.Checked<typeof policyFields>

@@ -1,11 +1,12 @@
 import type * as Schedule from "effect/Schedule"
 import type { DeadlineExceeded } from "../errors/failures.ts"
 import { invalid } from "../errors/invalid-policy.ts"
-import { combineSettings } from "./combine.ts"
-import { readOptions } from "./fields.ts"
-import { adviceForForeignName, policyFields, type PolicyOptions } from "./options.ts"
+import { readOptions } from "../options/fields.ts"
+import { adviceForForeignName } from "../options/refusals.ts"
+import { combinedOptions } from "./combine.ts"
+import { policyFields, type PolicyOptions } from "./options.ts"
+import { definitionOf } from "./plan.ts"
 import { type Policy, toPolicy } from "./policy.ts"
-import { settingsOf, settle } from "./settings.ts"
 
 /**
  * Checks the options once and returns a Policy. Throws `InvalidPolicy`.
@@ -16,7 +17,7 @@ import { settingsOf, settle } from "./settings.ts"
 export const make = <E = unknown, Keys extends keyof PolicyOptions = never>(
   options?: PolicyOptions<E> & { readonly [K in Keys]?: unknown }
 ): Policy<E, "deadline" extends Keys ? DeadlineExceeded : never> =>
-  toPolicy(settle(readOptions(options, policyFields, adviceForForeignName)))
+  toPolicy(readOptions(options, policyFields, adviceForForeignName))
 
 /**
  * Goes on while all the policies go on, and waits for the sum of their backoffs.
@@ -30,12 +31,12 @@ export const combine = <const Parts extends readonly [Policy<never>, ...Readonly
   Parts[number] extends Schedule.Schedule<number, infer E> ? E : never,
   Exclude<Parts[number]["~effect-retry/Policy"]["raised"], undefined>
 > => {
-  const settings = (parts.length > 0 ? parts : [undefined]).map((part, index) => {
-    const found = settingsOf(part)
+  const plans = (parts.length > 0 ? parts : [undefined]).map((part, index) => {
+    const found = definitionOf(part)
     if (!found) throw invalid(`combine's argument ${index + 1}`, part, "must be a Policy, from policies.make")
-    return found
+    return found.plan
   })
-  return toPolicy(combineSettings(settings))
+  return toPolicy(combinedOptions(plans))
 }
 
 type Preset = Policy<unknown, never>

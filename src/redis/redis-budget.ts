@@ -4,8 +4,8 @@ import * as Effect from "effect/Effect"
 import { Redis } from "effect/persistence/Redis"
 import * as Scope from "effect/Scope"
 import { invalid } from "../errors/invalid-policy.ts"
-import { type Budget, budgetFields, type BudgetOptions, budgetRule } from "../policy/budget.ts"
-import * as Field from "../policy/fields.ts"
+import { type Budget, budgetFields, type BudgetOptions, budgetRule } from "../limits/budget.ts"
+import * as Field from "../options/fields.ts"
 import { Link, type Send } from "./link.ts"
 import { SharedBudget } from "./shared-budget.ts"
 
@@ -27,7 +27,7 @@ const redisFields = {
 }
 
 const open = async (
-  { key, timeout = 100, ...rule }: Field.Values<typeof redisFields>,
+  { key, timeout = 100, ...rule }: Field.Checked<typeof redisFields>,
   send: Send,
   context: Context.Context<never>
 ): Promise<SharedBudget> => {

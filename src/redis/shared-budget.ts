@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { type Budget, type BudgetRule, LocalBudget } from "../policy/budget.ts"
+import { type Budget, type BudgetRule, LocalBudget } from "../limits/budget.ts"
 import { type Link, unref } from "./link.ts"
 import { command, type Credit, sliceWidth } from "./script.ts"
 

@@ -4,8 +4,9 @@ import type * as Effect from "effect/Effect"
 import type * as Schedule from "effect/Schedule"
 import type { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
-import type { Hedge } from "../policy/hedge.ts"
-import type { PolicyOptions, Reason } from "../policy/options.ts"
+import type { Reason } from "../errors/reason.ts"
+import type { Hedge } from "../limits/hedge.ts"
+import type { PolicyOptions } from "../policy/options.ts"
 import type { Policy } from "../policy/policy.ts"
 
 /** What an operation is told. `attempt` starts at 1. */

@@ -4,8 +4,7 @@ import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
 import { inheritedTime } from "../policy/enclosing.ts"
-import type { Attempt } from "./attempt.ts"
-import type { Operation } from "./call.ts"
+import type { Attempt, Operation } from "./attempt.ts"
 import type { AttemptInfo } from "./options.ts"
 import { CallerSignal, signalOwners } from "./signals.ts"
 
@@ -48,8 +47,8 @@ export class LazyContext implements AttemptContext {
   }
 
   static abort(context: LazyContext): void {
-    const { timeout, call } = context.#owner!
-    context.#control().abort(timeout ?? call.expiry ?? Context.get(call.context, CallerSignal)?.reason)
+    const { cutShortBy, call } = context.#owner!
+    context.#control().abort(cutShortBy ?? Context.get(call.context, CallerSignal)?.reason)
   }
 }
 

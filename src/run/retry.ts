@@ -1,11 +1,11 @@
 import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
-import { newCall, type Operation, type Outcome } from "./call.ts"
+import type { Operation, Work } from "./attempt.ts"
+import { effectJob } from "./effect-host.ts"
 import { runLoop } from "./loop.ts"
-import type { AnySchedule, AttemptInfo, Raises, InferredOptions, OptionName, Needs } from "./options.ts"
+import type { AnySchedule, AttemptInfo, InferredOptions, Needs, OptionName, Raises } from "./options.ts"
 import { type Plan, planOf, retryFields } from "./plan.ts"
-import { traced } from "./tracing.ts"
 
 /** An Effect, or a function that makes one for each attempt. */
 export type Retriable<A, E, R> = Effect.Effect<A, E, R> | ((info: AttemptInfo) => Effect.Effect<A, E, R>)
@@ -24,11 +24,11 @@ const notAnEffect = (value: unknown): TypeError =>
   )
 
 export const effectOperation = (op: unknown): Operation => {
-  if (Effect.isEffect(op)) return () => op as Outcome
+  if (Effect.isEffect(op)) return () => op as Work
   if (typeof op !== "function") throw notAnEffect(op)
   return ({ number, call }) => {
     const effect: unknown = op({ attempt: number, lastError: call.lastError })
-    if (Effect.isEffect(effect)) return effect as Outcome
+    if (Effect.isEffect(effect)) return effect as Work
     if (isPromiseLike(effect)) effect.then(undefined, () => {})
     throw notAnEffect(effect)
   }
@@ -44,10 +44,8 @@ export const orDefect = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.E
 }
 
 /** An Effect that runs the loop afresh each time. */
-export const retryWith = (plan: Plan, operation: Operation): Outcome => {
-  const spanned = traced(plan.name, operation)
-  return Effect.withFiber((fiber) => runLoop(newCall(plan, fiber.context, spanned)))
-}
+export const retryWith = (plan: Plan, operation: Operation): Work =>
+  Effect.withFiber((fiber) => runLoop(effectJob(plan, fiber.context, operation)))
 
 /** Tells `f(op, options?)` from `f(options?)(op)`. The options are optional, which `dual` cannot count. */
 export const withOptionalOptions =

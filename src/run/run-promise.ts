@@ -2,9 +2,9 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { show } from "../errors/invalid-policy.ts"
+import * as Field from "../options/fields.ts"
 import { Enclosing } from "../policy/enclosing.ts"
-import { readOptions } from "../policy/fields.ts"
-import { CallerSignal, onAbort, signalField, signalOwners } from "./signals.ts"
+import { CallerSignal, onAbort, signalOwners } from "./signals.ts"
 
 /** Runs an Effect for a plain caller, whose arguments have been checked. */
 export const toPromise = <A>(effect: Effect.Effect<A, unknown>, signal?: AbortSignal | null): Promise<A> =>
@@ -44,5 +44,5 @@ export const runPromise = async <A, E>(
 ): Promise<A> => {
   if (!Effect.isEffect(effect))
     throw new TypeError(`Pass an Effect, such as retryP(fn) (got ${show(effect)}).`)
-  return toPromise(effect, readOptions(options, { signal: signalField }).signal)
+  return toPromise(effect, Field.readOptions(options, { signal: Field.signal }).signal)
 }

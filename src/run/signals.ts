@@ -1,7 +1,5 @@
 import * as Context from "effect/Context"
-import { isObject } from "effect/Predicate"
 import type { Enclosing } from "../policy/enclosing.ts"
-import * as Field from "../policy/fields.ts"
 
 /** The signal that can end this run, so that an attempt's signal can pass its reason on. */
 export const CallerSignal: Context.Reference<AbortSignal | undefined> = Context.Reference<
@@ -10,12 +8,6 @@ export const CallerSignal: Context.Reference<AbortSignal | undefined> = Context.
 
 /** The attempt that each of our signals belongs to: in plain code, this is how a deadline is inherited. */
 export const signalOwners: WeakMap<AbortSignal, Enclosing> = new WeakMap()
-
-/** By shape, so that a signal from another realm works. `null` is allowed, as it is in `fetch`. */
-export const signalField: Field.Field<AbortSignal | null> = Field.checked(
-  "an AbortSignal, such as controller.signal",
-  (value) => value === null || (isObject(value) && "aborted" in value && "addEventListener" in value)
-)
 
 class Waiters extends Set<() => void> {
   readonly listener = (): void => this.forEach((waiter) => waiter())

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks"
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from "node:http"
 import * as Context from "effect/Context"
 import { SHOULD_RETRY } from "../http/message.ts"
-import { readOptions } from "../policy/fields.ts"
+import { readOptions } from "../options/fields.ts"
 import { Guard, guardFields, type GuardOptions, type RequestScope } from "./guard.ts"
 import { requestStorage } from "./storage.ts"
 

@@ -8,10 +8,10 @@ import {
   RETRY_ATTEMPT,
   TRANSIENT_STATUSES
 } from "../http/message.ts"
+import { SlidingCount } from "../limits/sliding-count.ts"
+import { monotonic } from "../limits/time.ts"
+import * as Field from "../options/fields.ts"
 import type { Enclosing } from "../policy/enclosing.ts"
-import * as Field from "../policy/fields.ts"
-import { monotonic } from "../policy/time.ts"
-import { SlidingCount } from "../policy/window.ts"
 
 /** When a server takes its callers' retries for a storm. */
 export interface GuardOptions {

@@ -1,7 +1,7 @@
 // Walks a policy many times, with draws that cover 0 to 1 evenly, and with the two extremes.
 import { NodeInspectSymbol } from "effect/Inspectable"
-import * as Field from "../policy/fields.ts"
-import type { Reason } from "../policy/options.ts"
+import type { Reason } from "../errors/reason.ts"
+import * as Field from "../options/fields.ts"
 import { type Plan, planOf } from "../run/plan.ts"
 import { formatMillis, formatTable } from "./format.ts"
 import { Rehearsal, rehearsalFields, seeded, type Simulated } from "./rehearsal.ts"
@@ -53,7 +53,8 @@ const walk = (plan: Plan, error: unknown, limit: number, draw: (nth: number) => 
   const call = rehearsal.begin()
   const waits: Array<number> = []
   while (waits.length < limit) {
-    const wait = rehearsal.judge(call, error, total, 0)
+    rehearsal.attempt(call)
+    const wait = rehearsal.fail(call, error)
     if (typeof wait === "string") return { waits, total, reason: wait }
     waits.push(wait)
     if ((total += wait) > 1e300) break

@@ -5,13 +5,12 @@ import * as Effect from "effect/Effect"
 import { Random, withSeed } from "effect/Random"
 import * as Schedule from "effect/Schedule"
 import { invalid } from "../errors/invalid-policy.ts"
-import { isLimit } from "../policy/course.ts"
-import type { Failure, Wait } from "../policy/decide.ts"
-import { policyFields, type PolicyOptions, type Reason } from "../policy/options.ts"
-import type { Settings } from "../policy/settings.ts"
-import { StandIn } from "../policy/watcher.ts"
-import { type Call, newCall } from "../run/call.ts"
-import { askSchedule } from "../run/loop.ts"
+import type { Reason } from "../errors/reason.ts"
+import { Call } from "../policy/call.ts"
+import type { NowOrLater } from "../policy/now-or-later.ts"
+import { policyFields, type PolicyOptions } from "../policy/options.ts"
+import type { PolicyPlan } from "../policy/plan.ts"
+import { PlanOverride } from "../policy/policy.ts"
 import type { LoopOptions } from "../run/options.ts"
 import { type Plan, retryFields } from "../run/plan.ts"
 
@@ -47,6 +46,7 @@ const virtualClock = (now: () => number): Clock => {
 
 export class Rehearsal {
   readonly #plan: Plan
+  readonly #now: () => number
   readonly #context: Context.Context<never>
   readonly #run: <A>(effect: Effect.Effect<A, unknown>) => A
 
@@ -55,48 +55,51 @@ export class Rehearsal {
     plan: Plan,
     now: () => number,
     draw: () => number,
-    adapt: (settings: Settings) => Partial<Settings>
+    adapt: (plan: PolicyPlan) => Partial<PolicyPlan>
   ) {
-    const standIn = <S extends Settings>(settings: S): S => ({
-      ...settings,
+    const simulated = <P extends PolicyPlan>(real: P): P => ({
+      ...real,
       name: undefined,
-      ...adapt(settings)
+      simulated: true,
+      ...adapt(real)
     })
     const random = {
       nextDoubleUnsafe: draw,
       nextIntUnsafe: () => Math.floor((2 * draw() - 1) * Number.MAX_SAFE_INTEGER)
     }
-    this.#plan = standIn(plan)
+    this.#plan = simulated(plan)
+    this.#now = now
     this.#context = Context.make(Clock, virtualClock(now)).pipe(
       Context.add(Random, random),
-      Context.add(StandIn, standIn)
+      Context.add(PlanOverride, simulated)
     )
     this.#run = Effect.runSyncWith(this.#context)
   }
 
   begin(): Call {
-    const { schedule } = this.#plan
-    const call = newCall(this.#plan, this.#context, Effect.die)
-    if (schedule) call.step = this.#run(Schedule.toStep(schedule))
+    const call = Call.begin(this.#plan, this.#context, this.#now)
+    this.#atOnce(call.setUp())
     return call
   }
 
+  /** Starts the call's next attempt, and gives its number. */
+  attempt(call: Call): number {
+    call.endWait()
+    return call.startAttempt().attempt
+  }
+
   /** The wait before the call's next attempt, or why there is none. */
-  judge(call: Call, error: unknown, elapsed: number, ranFor: number): number | Reason {
-    const attempt = ++call.attempts
-    const failure: Failure = {
-      error,
-      attempt,
-      elapsed,
-      ranFor,
-      inheritedTime: Infinity,
-      spent: false,
-      rejected: false
+  fail(call: Call, error: unknown): number | Reason {
+    const verdict = this.#atOnce(call.judge(call.fail(error)))
+    if (typeof verdict === "string") {
+      call.giveUp(verdict)
+      return verdict
     }
-    // Budgets in memory answer at once, so only a foreign Schedule needs running.
-    const verdict = call.step ? this.#run(askSchedule(call, failure)) : (call.judge(failure) as Wait | Reason)
-    if (typeof verdict !== "string") return verdict.delay
-    if (isLimit(verdict)) call.revoke()
-    return verdict
+    call.startWait(verdict.delay)
+    return verdict.delay
+  }
+
+  #atOnce<A>(answer: NowOrLater<A>): A {
+    return Effect.isEffect(answer) ? this.#run(answer as Effect.Effect<A, unknown>) : answer
   }
 }

@@ -1,6 +1,6 @@
 import type * as Duration from "effect/Duration"
 import { invalid } from "../errors/invalid-policy.ts"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import type { Scenario } from "./scenario.ts"
 
 /** Calls at an even pace. */

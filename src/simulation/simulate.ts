@@ -1,6 +1,6 @@
 import { isObject } from "effect/Predicate"
 import { invalid } from "../errors/invalid-policy.ts"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import { planOf } from "../run/plan.ts"
 import { rehearsalFields, type Simulated } from "./rehearsal.ts"
 import { HORIZON, MAX_CALLS, type Scenario } from "./scenario.ts"

@@ -2,8 +2,8 @@
 // a run spends most of its time collecting garbage.
 import { AttemptTimeout } from "../errors/failures.ts"
 import { invalid } from "../errors/invalid-policy.ts"
-import type { Budget } from "../policy/budget.ts"
-import type { Call } from "../run/call.ts"
+import type { Budget } from "../limits/budget.ts"
+import type { Call } from "../policy/call.ts"
 import type { Plan } from "../run/plan.ts"
 import { Agenda, type Entry } from "./agenda.ts"
 import { Rehearsal, seeded } from "./rehearsal.ts"
@@ -31,7 +31,7 @@ export class Stage {
     this.#scenario = scenario
     this.tally = new Tally(scenario.calls)
     this.deadline = plan.deadline
-    this.timedOut = new AttemptTimeout({ attempt: 0, timeout: plan.given.attemptTimeout ?? Infinity })
+    this.timedOut = new AttemptTimeout({ attempt: 0, timeout: plan.attemptTimeout })
     this.rehearsal = new Rehearsal(
       plan,
       () => agenda.now,
@@ -88,7 +88,7 @@ class Caller implements Entry {
     const { stage } = this
     if (!this.#call) stage.admit(this.index + 1)
     this.#call ??= stage.rehearsal.begin()
-    const attempt = (this.awaited = this.#call.attempts + 1)
+    const attempt = (this.awaited = stage.rehearsal.attempt(this.#call))
     stage.tally.request(this.time, attempt)
     stage.serve(new Request(this, attempt))
 
@@ -103,11 +103,8 @@ class Caller implements Entry {
     this.awaited = 0
     tally.answer(now, outcome === SUCCESS)
     if (outcome === SUCCESS) return tally.end(this.start, now, undefined)
-    if (outcome === EXPIRY) this.#call!.revoke()
-    const next =
-      outcome === EXPIRY
-        ? "deadline"
-        : rehearsal.judge(this.#call!, outcome, now - this.start, now - this.time)
+    if (outcome === EXPIRY) this.#call!.giveUp("deadline")
+    const next = outcome === EXPIRY ? "deadline" : rehearsal.fail(this.#call!, outcome)
     if (typeof next === "string") return tally.end(this.start, now, next)
     this.time = now + next
     agenda.add(this)

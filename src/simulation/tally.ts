@@ -1,4 +1,4 @@
-import type { Reason } from "../policy/options.ts"
+import type { Reason } from "../errors/reason.ts"
 import type { Scenario } from "./scenario.ts"
 
 /** What happened in one second: calls and requests that started, and calls that ended. */

@@ -9,12 +9,13 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { currentSerial } from "../errors/exhausted.ts"
 import { show } from "../errors/invalid-policy.ts"
-import { newCall, type Operation, recoveryCall } from "../run/call.ts"
+import { Call } from "../policy/call.ts"
+import type { Operation } from "../run/attempt.ts"
+import { effectHost, effectJob } from "../run/effect-host.ts"
 import { joinLoop, runLoop } from "../run/loop.ts"
-import type { AnySchedule, Raises, InferredOptions, OptionName, Needs } from "../run/options.ts"
+import type { AnySchedule, InferredOptions, Needs, OptionName, Raises } from "../run/options.ts"
 import { type Plan, planOf, retryFields } from "../run/plan.ts"
 import { orDefect } from "../run/retry.ts"
-import { traced } from "../run/tracing.ts"
 
 type Chunk = NonEmptyReadonlyArray<unknown>
 
@@ -36,7 +37,7 @@ const pullThrough = (
       Effect.onError((cause) => Scope.close(source.scope, Exit.failCause(cause)))
     )
 
-  const reopen: Operation = traced(plan.name, () => {
+  const reopen: Operation = () => {
     const stream = open(last)
     if (!Stream.isStream(stream))
       throw new TypeError(`Return a Stream from resume's function (got ${show(stream)}).`)
@@ -45,13 +46,13 @@ const pullThrough = (
     return Effect.flatMap(opened, (pull) => read((current = { pull, scope }))).pipe(
       Effect.onError((cause) => Scope.close(scope, Exit.failCause(cause)))
     )
-  })
+  }
 
   const next = Effect.withFiber(({ context }) => {
-    if (!current) return runLoop(newCall(plan, context, reopen))
+    if (!current) return runLoop(effectJob(plan, context, reopen))
     const serial = currentSerial()
     return Effect.catchCause(read(current), (cause) =>
-      joinLoop(recoveryCall(plan, context, reopen), cause, serial)
+      joinLoop({ call: Call.afterBreak(plan, context, serial), operation: reopen, host: effectHost }, cause)
     )
   }) as Effect.Effect<Chunk | undefined, unknown>
 

@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { peek } from "../errors/causes.ts"
 import { show } from "../errors/invalid-policy.ts"
-import * as Field from "../policy/fields.ts"
+import { toMillis } from "../options/durations.ts"
+import * as Field from "../options/fields.ts"
 import { runPromise } from "../run/run-promise.ts"
 
 /** How the first calls go. Later calls reach the real operation. */
@@ -21,7 +22,7 @@ const scriptFields = {
     (value) => value === 0 || Array.isArray(value) || Field.count.read(value) !== undefined
   ),
   latency: Field.field("a duration or a list of durations", (value) => {
-    const list = (Array.isArray(value) ? value : [value]).map(Field.toMillis)
+    const list = (Array.isArray(value) ? value : [value]).map(toMillis)
     return list.length > 0 && !list.includes(undefined) ? (list as Array<number>) : undefined
   })
 }

@@ -6,9 +6,9 @@ import * as Latch from "effect/Latch"
 import type * as Result from "effect/Result"
 import * as TestClock from "effect/testing/TestClock"
 import { show } from "../errors/invalid-policy.ts"
-import * as Field from "../policy/fields.ts"
-import { Watcher } from "../policy/watcher.ts"
+import * as Field from "../options/fields.ts"
 import { orDefect } from "../run/retry.ts"
+import { Listener } from "../telemetry/publish.ts"
 
 /** What `instant` saw. Times are milliseconds from its start. */
 export interface InstantRun<A, E> {
@@ -41,7 +41,10 @@ const drive = Effect.fnUntraced(function* <A, E, R>(effect: Effect.Effect<A, E, 
     })
   const fiber = yield* Effect.result(effect).pipe(
     Effect.provideService(Clock, { ...clock, sleep }),
-    Effect.provideService(Watcher, (startsIn) => void times.push(elapsed() + startsIn)),
+    Effect.provideService(
+      Listener,
+      (event) => event.type === "attempt" && times.push(elapsed() + event.startsIn)
+    ),
     Effect.forkChild({ startImmediately: true })
   )
   fiber.addObserver(() => stirred.openUnsafe())

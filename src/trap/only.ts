@@ -1,5 +1,5 @@
 import { peek } from "../errors/causes.ts"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 
 // A method's type, so that a predicate may declare a narrower parameter.
 export type Test = { test(error: unknown): boolean }["test"]

@@ -1,7 +1,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import { checkFunction } from "../run/plain.ts"
 import { wrapFunction } from "../run/wrap.ts"
 import { catches, type Caught, type Filter, type Only, onlyField, type Test } from "./only.ts"
@@ -36,7 +36,7 @@ const MAX_KEPT = 100
 
 const trapFields = { only: onlyField, onError: Field.callback<(error: unknown) => void>() }
 
-type Checked = Field.Values<typeof trapFields>
+type Checked = Field.Checked<typeof trapFields>
 
 export class ErrorTrap<C = unknown> implements Trap<C> {
   count = 0

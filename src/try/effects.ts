@@ -4,18 +4,18 @@ import type * as Result from "effect/Result"
 import type * as Schedule from "effect/Schedule"
 import type { AttemptTimeout, DeadlineExceeded } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
+import { effectHost } from "../run/effect-host.ts"
 import type {
   AnySchedule,
-  Raises,
   GiveUpEvent,
   InferredOptions,
+  Needs,
   OptionName,
-  RetryEvent,
-  Needs
+  Raises,
+  RetryEvent
 } from "../run/options.ts"
-import { planOf, readValues, retryFields } from "../run/plan.ts"
+import { checkOptions, planOf, retryFields } from "../run/plan.ts"
 import { effectOperation, orDefect, type Piped, type Retriable, withOptionalOptions } from "../run/retry.ts"
-import { traced } from "../run/tracing.ts"
 import {
   pollFields,
   type PollOptions,
@@ -39,7 +39,7 @@ export * from "./values.ts"
 export const retry = withOptionalOptions((op, options) =>
   orDefect(() => {
     const plan = planOf(options, retryFields)
-    return retryToTry(plan, traced(plan.name, effectOperation(op)))
+    return retryToTry(plan, effectOperation(op), effectHost)
   })
 ) as {
   <A, E, R, S extends AnySchedule<NoInfer<E>>>(
@@ -86,8 +86,8 @@ export const retry = withOptionalOptions((op, options) =>
  */
 export const poll = ((op: unknown, options: unknown) =>
   orDefect(() => {
-    const plan = pollPlan(readValues(options, pollFields))
-    return pollToTry(plan, traced(plan.name, effectOperation(op)))
+    const plan = pollPlan(checkOptions(options, pollFields))
+    return pollToTry(plan, effectOperation(op), effectHost)
   })) as <
   Answer extends Result.Result<unknown, unknown>,
   E,

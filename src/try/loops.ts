@@ -3,19 +3,21 @@ import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import { show } from "../errors/invalid-policy.ts"
 import { permanent, unwrap } from "../errors/permanent.ts"
-import * as Field from "../policy/fields.ts"
-import { newCall, type Operation, type Outcome } from "../run/call.ts"
-import { runHook, runLoop } from "../run/loop.ts"
+import * as Field from "../options/fields.ts"
+import { Call } from "../policy/call.ts"
+import type { Host, Operation, Work } from "../run/attempt.ts"
+import { runHook } from "../run/hooks.ts"
+import { runLoop } from "../run/loop.ts"
 import type { LoopOptions } from "../run/options.ts"
-import { type Plan, planFromValues, retryFields, type RetryValues } from "../run/plan.ts"
+import { type CheckedOptions, type Plan, resolve, retryFields } from "../run/plan.ts"
 import { detailsOf, toTry, type Try } from "./model.ts"
 import { stopwatch } from "./stopwatch.ts"
 
-export const retryToTry = (plan: Plan, operation: Operation): Effect.Effect<Try<unknown>> =>
+export const retryToTry = (plan: Plan, operation: Operation, host: Host): Effect.Effect<Try<unknown>> =>
   Effect.withFiber(({ context }) => {
     const times = stopwatch(context)
-    const call = newCall(plan, context, operation)
-    return Effect.map(Effect.result(runLoop(call)), (result) =>
+    const call = Call.begin(plan, context)
+    return Effect.map(Effect.result(runLoop({ call, operation, host })), (result) =>
       toTry(result, { ...times(), attempts: call.attempts, reason: call.reason })
     )
   })
@@ -38,15 +40,21 @@ export const pollFields = /* @__PURE__ */ (() => {
   return { ...fields, onAttempt: Field.callback<(state: Try<unknown>) => unknown>() }
 })()
 
-type PollValues = RetryValues & Field.Values<typeof pollFields>
+type CheckedPollOptions = CheckedOptions & Field.Checked<typeof pollFields>
 
-export const pollPlan = <V extends PollValues>(values: V): Plan<V> => {
-  const delay = Math.min(5000, values.maxDelay ?? Infinity)
-  const defaults = values.policy ? {} : { attempts: Infinity, backoff: "constant", delay, deadline: 300_000 }
-  return planFromValues({ ...defaults, ...values })
+interface PollPlan extends Plan {
+  readonly onAttempt: CheckedPollOptions["onAttempt"] | undefined
 }
 
-export const pollToTry = (plan: Plan<PollValues>, ask: Operation): Outcome =>
+export const pollPlan = (options: CheckedPollOptions): PollPlan => {
+  const delay = Math.min(5000, options.maxDelay ?? Infinity)
+  const defaults: CheckedOptions = options.policy
+    ? {}
+    : { attempts: Infinity, backoff: "constant", delay, deadline: 300_000 }
+  return { ...resolve({ ...defaults, ...options }), onAttempt: options.onAttempt }
+}
+
+export const pollToTry = (plan: PollPlan, ask: Operation, host: Host): Work =>
   Effect.withFiber(({ context }) => {
     const times = stopwatch(context)
     let last: Try<unknown> | undefined
@@ -59,14 +67,14 @@ export const pollToTry = (plan: Plan<PollValues>, ask: Operation): Outcome =>
             throw new TypeError(`A poll must answer Try.stop(value) or Try.again(why) (got ${show(answer)}).`)
           }
           last = toTry(answer, { ...detailsOf(answer), ...times(), attempts: attempt.number })
-          return Effect.as(runHook(plan.given.onAttempt, last), answer)
+          return Effect.as(runHook(plan.onAttempt, last), answer)
         }),
         // Only an answer of "again" is retried: an error ends the poll.
         Effect.mapError((error) => permanent((thrown = { error: unwrap(error) }).error)),
         Effect.flatMap((answer) => Effect.fromResult(answer))
       )
 
-    return Effect.flatMap(retryToTry(plan, answered), (outcome) => {
+    return Effect.flatMap(retryToTry(plan, answered, host), (outcome) => {
       if (thrown) return Effect.fail(thrown.error)
       // A failure with no reason is a hook's.
       if (outcome._tag === "Failure" && !outcome.reason) return Effect.fail(outcome.failure)

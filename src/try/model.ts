@@ -5,7 +5,7 @@ import { isPromiseLike } from "effect/Predicate"
 import * as Result from "effect/Result"
 import { messageOf } from "../errors/causes.ts"
 import { show } from "../errors/invalid-policy.ts"
-import type { Reason } from "../policy/options.ts"
+import type { Reason } from "../errors/reason.ts"
 
 /** How an outcome came about. Times are milliseconds. */
 export interface Details {

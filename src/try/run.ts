@@ -2,7 +2,7 @@
 import * as Context from "effect/Context"
 import { isPromiseLike } from "effect/Predicate"
 import * as Result from "effect/Result"
-import * as Field from "../policy/fields.ts"
+import * as Field from "../options/fields.ts"
 import { checkFunction } from "../run/plain.ts"
 import { catches, type Filter, type Held, type Only, onlyField, type Test } from "../trap/only.ts"
 import { type Eventually, tryCatch } from "../trap/try-catch.ts"

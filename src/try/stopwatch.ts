@@ -1,6 +1,6 @@
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
-import { monotonic } from "../policy/time.ts"
+import { monotonic } from "../limits/time.ts"
 import type { Details } from "./model.ts"
 
 /** Starts timing. `end` is `start` plus monotonic time, so a jump of the wall clock cannot upset them. */

@@ -3,10 +3,10 @@ import { InvalidPolicy, policies } from "effect-retry"
 import { decodePolicy } from "effect-retry/config"
 import { expect, it } from "vitest"
 import { encodePolicy } from "../../src/config/encode.ts"
-import { settingsOf } from "../../src/policy/settings.ts"
+import { definitionOf } from "../../src/policy/plan.ts"
 import { boom, entries, fail } from "../support/entries.ts"
 
-const read = (settings) => encodePolicy(settingsOf(decodePolicy(settings)))
+const read = (settings) => encodePolicy(decodePolicy(settings))
 const problems = (settings) => {
   try {
     return read(settings)
@@ -20,7 +20,7 @@ const budget = { ratio: 0.2, reserve: 100, window: 10_000, fundedBy: "successes"
 it("gives a Policy that runs, from a preset and overrides", async () => {
   const policy = decodePolicy({ preset: "Quick", attempts: "3", jitter: "NONE" })
   expect((await entries["Effect.retry"](policy, [fail(boom)])).waits).toEqual([50, 75])
-  expect(read({ preset: "equal_jitter" })).toEqual(settingsOf(policies.equalJitter).given)
+  expect(read({ preset: "equal_jitter" })).toEqual(definitionOf(policies.equalJitter).options)
   expect(read({})).toEqual({})
 })
 

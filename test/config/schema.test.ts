@@ -6,7 +6,8 @@ import { PolicySchema } from "effect-retry/config"
 import * as fc from "fast-check"
 import { expect, it } from "vitest"
 import { SETTING_NAMES } from "../../src/config/settings.ts"
-import { settingsOf } from "../../src/policy/settings.ts"
+import { definitionOf } from "../../src/policy/plan.ts"
+import { planIn } from "../support/plans.ts"
 
 const [decode, encode] = [Schema.decodeUnknownSync(PolicySchema), Schema.encodeSync(PolicySchema)]
 const jsonSchema = Schema.toJsonSchemaDocument(PolicySchema).schema
@@ -15,7 +16,7 @@ const isValid = new Ajv2020({ strict: false }).compile(jsonSchema)
 it("opens settings of format version 1, whole", () => {
   const stored = JSON.parse(readFileSync(new URL("../fixtures/settings-v1.json", import.meta.url), "utf8"))
   expect(encode(decode(stored))).toEqual(stored)
-  expect(settingsOf(decode(stored))).toMatchObject({
+  expect(planIn(decode(stored))).toMatchObject({
     attempts: Infinity,
     maxDelay: Infinity,
     budget: { rule: stored.budget }
@@ -47,7 +48,7 @@ it("round-trips every preset and any policy through JSON that fits its JSON Sche
     fc.property(fc.oneof(options.map(make), fc.constantFrom(...Object.values(presets))), (policy) => {
       const json = JSON.parse(JSON.stringify(encode(policy)))
       expect(isValid(json)).toBe(true)
-      expect(settingsOf(decode(json))).toEqual(settingsOf(policy))
+      expect(definitionOf(decode(json))).toEqual(definitionOf(policy))
     }),
     { seed: 7, numRuns: 500 }
   )

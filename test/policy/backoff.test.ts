@@ -2,7 +2,7 @@ import { Duration } from "effect"
 import { policies } from "effect-retry"
 import { describe, expect, it } from "vitest"
 import { backoffFor } from "../../src/policy/backoff.ts"
-import { settingsOf } from "../../src/policy/settings.ts"
+import { planIn } from "../support/plans.ts"
 import { boom, entries, everyEntry, fail, ok } from "../support/entries.ts"
 
 const DAY = 86_400_000
@@ -13,7 +13,7 @@ const range = (policy, n, previous?) =>
   [0, 1].map(
     (draw) =>
       backoffFor(
-        settingsOf(policy) ?? settingsOf(policies.make(policy)),
+        planIn(policy) ?? planIn(policies.make(policy)),
         n,
         { error: boom, elapsed: 0 },
         () => draw,
@@ -147,7 +147,7 @@ describe("presets", () => {
     ["persistent", 30, [200, 250], [400, 500], [8000, 10_000]]
   ])("%s", (name, attempts, first, second, late) => {
     const policy = policies[name]
-    expect([settingsOf(policy).attempts, range(policy, 1), range(policy, 2), range(policy, 99)]).toEqual([
+    expect([planIn(policy).attempts, range(policy, 1), range(policy, 2), range(policy, 99)]).toEqual([
       attempts,
       first,
       second,

@@ -1,7 +1,7 @@
 import { Duration, Effect, Schedule } from "effect"
 import { Budget, policies } from "effect-retry"
 import { expect, it } from "vitest"
-import { settingsOf } from "../../src/policy/settings.ts"
+import { planIn } from "../support/plans.ts"
 import { boom, entries, everyEntry, fail } from "../support/entries.ts"
 
 const every = (delay, options = {}) =>
@@ -67,7 +67,7 @@ it("funds, refunds and copies both budgets, and waits for one that is asynchrono
     [slow(funded()), funded()],
     [slow(funded()), slow(funded())]
   ]) {
-    const { budget } = settingsOf(policies.combine(...pair.map((budget) => every(1, { budget }))))
+    const { budget } = planIn(policies.combine(...pair.map((budget) => every(1, { budget }))))
     for (const now of [0, 0, 0]) budget.deposit(now)
     budget.revoke(0)
     expect(budget.blank().withdraw(0)).toBe(false)
@@ -86,7 +86,7 @@ it("can be overridden like any policy, and takes the first name", async () => {
     every(100, { name: "a", resetAfter: 7 }),
     every(0, { name: "b" })
   )
-  expect(settingsOf(policy)).toMatchObject({ name: "a", resetAfter: 7 })
+  expect(planIn(policy)).toMatchObject({ name: "a", resetAfter: 7 })
   const unnamed = policies.combine(every(100), every(100))
   expect((await entries.retry({ policy: unnamed, attempts: 3, maxDelay: 150 }, always)).waits).toEqual([
     150, 150

@@ -2,7 +2,7 @@ import { Duration, Effect, Schedule } from "effect"
 import { Budget, Hedge, InvalidPolicy, policies } from "effect-retry"
 import { describe, expect, it } from "vitest"
 import { policyFields } from "../../src/policy/options.ts"
-import { settingsOf } from "../../src/policy/settings.ts"
+import { planIn } from "../support/plans.ts"
 import { planOf, retryFields } from "../../src/run/plan.ts"
 import { boom, everyEntry, everyLoop, fail, ok } from "../support/entries.ts"
 
@@ -103,7 +103,7 @@ describe("policies.make", () => {
     [2_000_000n, 2],
     [Object.create({ seconds: 2, nanoseconds: 0 }), 2000]
   ])("reads the duration %o", (delay, millis) => {
-    expect(settingsOf(policies.make({ delay })).delay).toBe(millis)
+    expect(planIn(policies.make({ delay })).delay).toBe(millis)
   })
 
   it("names every bad field, its value and what is allowed", () => {
@@ -153,8 +153,8 @@ describe("policies.make", () => {
     expect(refusal(() => policies.make({ delay: 100, maxDelay: 99 })).message).toBe(
       "maxDelay (yours, or that of the policy) must be at least delay, 100 ms (got 99)"
     )
-    expect(settingsOf(policies.make({ delay: 100, maxDelay: 100 })).maxDelay).toBe(100)
-    expect(settingsOf(policies.make({ maxDelay: 50 })).maxDelay).toBe(50)
+    expect(planIn(policies.make({ delay: 100, maxDelay: 100 })).maxDelay).toBe(100)
+    expect(planIn(policies.make({ maxDelay: 50 })).maxDelay).toBe(50)
   })
 
   it("refuses a Promise of options", () => {
@@ -176,7 +176,7 @@ describe("policies.make", () => {
     const options = { backoff: [1, 2], jitter: { min: 1, max: 1 } }
     const policy = policies.make(options)
     options.backoff[0] = options.jitter.max = 9
-    expect(settingsOf(policy)).toMatchObject({ backoff: [1, 2], jitter: { max: 1 } })
+    expect(planIn(policy)).toMatchObject({ backoff: [1, 2], jitter: { max: 1 } })
   })
 
   it("can be yielded as a typed failure", () => {

@@ -6,7 +6,7 @@ import { resume } from "effect-retry/stream"
 import { instant } from "effect-retry/testing"
 import * as PrometheusMetrics from "effect/observability/PrometheusMetrics"
 import { vi } from "vitest"
-import { kindOf } from "../../src/policy/telemetry.ts"
+import { kindOf } from "../../src/telemetry/error-kind.ts"
 
 const secret = new RangeError("GET https://me:s3cret@api.test/?token=s3cret")
 const named = { name: "pay", attempts: 3, jitter: "none" }

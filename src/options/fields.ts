@@ -1,7 +1,8 @@
 // Every options object in the package is read through a table of fields, so all refuse bad input alike.
-import * as Duration from "effect/Duration"
 import { isObject } from "effect/Predicate"
-import { invalid, InvalidPolicy, type Problem, unknownKey } from "../errors/invalid-policy.ts"
+import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
+import { toMillis } from "./durations.ts"
+import { unknownKey } from "./refusals.ts"
 
 export interface Field<A> {
   /** The value in the form that we keep, or `undefined` if it is not allowed. */
@@ -11,7 +12,8 @@ export interface Field<A> {
 
 export type Fields = Readonly<Record<string, Field<unknown>>>
 
-export type Values<F extends Fields> = { readonly [K in keyof F]?: F[K] extends Field<infer A> ? A : never }
+/** Options after checking, with durations in milliseconds. */
+export type Checked<F extends Fields> = { readonly [K in keyof F]?: F[K] extends Field<infer A> ? A : never }
 
 export const field = <A>(allowed: string, read: (value: unknown) => A | undefined): Field<A> => ({
   read,
@@ -45,27 +47,6 @@ export const count: Field<number> = number(
   (value) => value >= 1 && Math.floor(value) === value
 )
 
-const UNIT = /^(week|day|hour|minute|(milli|micro|nano)?second)s$/
-
-// Effect reads any object as a duration, so a Date or `{ ms: 5 }` would silently be zero.
-const hasUnits = (value: object): boolean => {
-  const parts = Object.entries(value).filter(([, amount]) => amount !== undefined)
-  return parts.length === 0
-    ? "nanoseconds" in value // a Temporal.Duration keeps its units on the prototype
-    : parts.every(([unit, amount]) => isAmount(amount) && (Array.isArray(value) || UNIT.test(unit)))
-}
-
-/** A `Duration.Input` in milliseconds, or `undefined` if it is no duration, or a negative one. */
-export const toMillis = (value: unknown): number | undefined => {
-  try {
-    if (typeof value === "object" && !Duration.isDuration(value) && !hasUnits(value!)) return undefined
-    const millis = typeof value === "number" ? value : Duration.toMillis(value as Duration.Input)
-    return millis >= 0 ? millis : undefined
-  } catch {
-    return undefined
-  }
-}
-
 export const duration = (kind: string, test: (millis: number) => boolean = () => true): Field<number> =>
   field(`${kind}, such as 250 (milliseconds) or "2 seconds"`, (value) => {
     const millis = toMillis(value)
@@ -76,12 +57,18 @@ export const anyDuration: Field<number> = duration("a duration from 0")
 export const finiteDuration: Field<number> = duration("a finite duration from 0", Number.isFinite)
 export const positiveDuration: Field<number> = duration("a duration above 0", (millis) => millis > 0)
 
+/** By shape, so that a signal from another realm works. `null` is allowed, as it is in `fetch`. */
+export const signal: Field<AbortSignal | null> = checked(
+  "an AbortSignal, such as controller.signal",
+  (value) => value === null || (isObject(value) && "aborted" in value && "addEventListener" in value)
+)
+
 /** Reads the options that are not `undefined`. Throws one `InvalidPolicy` for all that are wrong. */
 export const readOptions = <F extends Fields>(
   options: unknown,
   fields: F,
   adviceForUnknown?: (key: string) => string | undefined
-): Values<F> => {
+): Checked<F> => {
   const values: Record<string, unknown> = {}
   if (options !== undefined) {
     if (!isObject(options) || options instanceof Promise || "pipe" in options)
@@ -102,5 +89,5 @@ export const readOptions = <F extends Fields>(
     }
     if (problems) throw new InvalidPolicy({ problems })
   }
-  return values as Values<F>
+  return values as Checked<F>
 }

@@ -2,8 +2,8 @@
 // pressing on a dead service. A share of recent successes does neither.
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
-import * as Field from "./fields.ts"
-import { SLICES, SlidingCount } from "./window.ts"
+import * as Field from "../options/fields.ts"
+import { SLICES, SlidingCount } from "./sliding-count.ts"
 
 /** Within the window, retries and hedges are at most `reserve + ratio × funding`. */
 export interface BudgetOptions {
@@ -39,7 +39,7 @@ export const budgetFields = {
   )
 }
 
-export type BudgetRule = Required<Field.Values<typeof budgetFields>>
+export type BudgetRule = Required<Field.Checked<typeof budgetFields>>
 
 export const budgetRule = (given: Partial<BudgetRule>): BudgetRule => ({
   ratio: given.ratio ?? 0.2,

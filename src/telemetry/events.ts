@@ -1,0 +1,35 @@
+import type { Reason } from "../errors/reason.ts"
+
+/** What happens to a call, in order. `policy` is its name, and times are milliseconds. */
+export type CallEvent = AttemptStarted | RetryPlanned | Succeeded | GaveUp
+
+interface Named {
+  readonly policy: string | undefined
+}
+
+export interface AttemptStarted extends Named {
+  readonly type: "attempt"
+  readonly attempt: number
+  /** Above 0 under a stock driver: a Schedule hears nothing more once it has answered. */
+  readonly startsIn: number
+}
+
+export interface RetryPlanned extends Named {
+  readonly type: "retry"
+  /** The attempt that failed. */
+  readonly attempt: number
+  readonly error: unknown
+  readonly delay: number
+}
+
+export interface Succeeded extends Named {
+  readonly type: "success"
+  readonly attempts: number
+}
+
+export interface GaveUp extends Named {
+  readonly type: "giveUp"
+  readonly attempts: number
+  readonly error: unknown
+  readonly reason: Reason
+}

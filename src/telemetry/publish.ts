@@ -1,0 +1,17 @@
+// The one stream of events, and all that listens to it.
+import * as Context from "effect/Context"
+import type { CallEvent } from "./events.ts"
+import { log } from "./logs.ts"
+import { count } from "./metrics.ts"
+
+/** Hears the events of every call in an Effect, named or not. The test kit provides it. */
+export const Listener: Context.Reference<((event: CallEvent) => void) | undefined> = Context.Reference<
+  ((event: CallEvent) => void) | undefined
+>("effect-retry/Listener", { defaultValue: () => undefined })
+
+export const publish = (event: CallEvent, context: Context.Context<never>): void => {
+  Context.get(context, Listener)?.(event)
+  if (event.policy === undefined) return
+  count(event, context)
+  log(event, context)
+}
