@@ -15,6 +15,8 @@ export const statusKind = (status: number): Kind => {
   return (status >= 400 && status < 500) || status === 501 || status === 505 ? "permanent" : "unknown"
 }
 
+export const isTransient = (status: number): boolean => !["permanent", "unknown"].includes(statusKind(status))
+
 /** The server's own word on whether to retry, if it gives one. */
 export const shouldRetry = (response: Answer): boolean | undefined => {
   const words = [headerOf(response, SHOULD_RETRY), headerOf(response, "stripe-should-retry")]

@@ -2,23 +2,28 @@ import * as Cause from "effect/Cause"
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as HttpBody from "effect/http/HttpBody"
 import type * as HttpClient from "effect/http/HttpClient"
 import { isHttpClientError } from "effect/http/HttpClientError"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as HttpClientResponse from "effect/http/HttpClientResponse"
+import * as UrlParams from "effect/http/UrlParams"
+import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import type { Kind } from "../classify/kind.ts"
 import { permanent } from "../errors/permanent.ts"
 import type { Operation } from "../run/attempt.ts"
 import { effectHost, effectJob } from "../run/effect-host.ts"
 import { runHook } from "../run/hooks.ts"
 import { runLoop } from "../run/loop.ts"
-import { isOneShot } from "./bodies.ts"
+import { type EncodedForm, encodeForm, isOneShot, MAX_REPLAY_BYTES } from "./bodies.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
 import { IDEMPOTENCY_KEY } from "./message.ts"
-import { networkFailure, type NetworkFailure } from "./network.ts"
+import { transportKind } from "./network.ts"
 import type { HttpValues, Rules } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
-import { resumingBody } from "./resume.ts"
+import { RedirectWatch } from "./redirect-watch.ts"
+import { type Rest, resumingBody } from "./resume.ts"
 
 type Request = HttpClientRequest.HttpClientRequest
 type Response = HttpClientResponse.HttpClientResponse
@@ -27,6 +32,17 @@ export type ClientRules = Rules<HttpValues & { readonly replayStreams?: boolean 
 
 const isReplayable = ({ body }: Request, replayStreams = false): boolean =>
   body._tag === "Stream" ? replayStreams : !(body._tag === "Raw" && isOneShot(body.body))
+
+const webOf = (response: Response): globalThis.Response | undefined =>
+  Option.getOrUndefined(HttpClientResponse.toWeb(response))
+
+/** Credentials may be added further in, out of our reach, so another origin is reached only by redirect. */
+const straightTo = (url: URL | undefined, request: Request): Request => {
+  if (!url || url.origin !== parseUrl(request.url)?.origin) return request
+  // Not `setUrl`, which would encode the query anew.
+  const { method, headers, body } = request
+  return HttpClientRequest.makeWith(method, url.href, UrlParams.empty, Option.none(), headers, body)
+}
 
 /** One request through an Effect HttpClient, with all its attempts. */
 export class ClientCall implements Outgoing<Response> {
@@ -41,6 +57,9 @@ export class ClientCall implements Outgoing<Response> {
   readonly #request: Request
   /** The client's own steps, such as adding a token, run for each attempt until `beforeRetry` takes over. */
   #build: Effect.Effect<Request, unknown>
+  /** Responses to another request than we sent, as under `HttpClient.followRedirects`. */
+  readonly #followed = new WeakSet<Response>()
+  #form: { readonly source: FormData; readonly encoded: Promise<EncodedForm | undefined> } | undefined
 
   constructor(
     client: HttpClient.HttpClient.With<unknown>,
@@ -66,13 +85,17 @@ export class ClientCall implements Outgoing<Response> {
     return Context.get(this.#context, Clock).currentTimeMillisUnsafe()
   }
 
-  networkFailure(error: unknown): NetworkFailure | undefined {
-    if (!isHttpClientError(error)) return undefined
+  kindOf(error: unknown): Kind {
+    if (!isHttpClientError(error)) return Cause.isTimeoutError(error) ? "uncertain" : "permanent"
     const { reason } = error
-    const isNetwork = reason._tag === "TransportError" || reason._tag === "DecodeError"
+    if (reason._tag !== "TransportError" && reason._tag !== "DecodeError") return "permanent"
     const { method, headers, body } = this.#request
     const rebuild = () => new Request(this.url, { method, headers, body: body._tag === "Empty" ? null : "" })
-    return isNetwork ? networkFailure(reason.cause, parseUrl(this.url), rebuild) : undefined
+    return transportKind(reason.cause, this.url, rebuild)
+  }
+
+  wasRedirected(response: Response): boolean {
+    return this.#followed.has(response) || webOf(response)?.redirected === true
   }
 
   /** An interrupted read is the one way to free a response that every transport honours. */
@@ -103,24 +126,53 @@ export class ClientCall implements Outgoing<Response> {
     )
   }
 
-  #operation(exchange: Exchange<Response>, range?: Record<string, string>): Operation {
+  #operation(exchange: Exchange<Response>, rest?: Rest): Operation {
     return (attempt) => {
       const { number } = attempt
-      const sent = Effect.flatMap(this.#prepare(number, attempt.call.lastError), (request) => {
-        const added = { ...exchange.headersFor(number, () => attempt.timeLeft()), ...range }
-        const send = this.#client.postprocess(Effect.succeed(HttpClientRequest.setHeaders(request, added)))
+      const prepared = Effect.flatMap(this.#prepare(number, attempt.call.lastError), (request) =>
+        this.#fixForm(request)
+      )
+      return Effect.flatMap(prepared, (request) => {
+        const added = { ...exchange.begin(number, () => attempt.timeLeft()), ...rest?.headers }
+        const send = this.#send(exchange, HttpClientRequest.setHeaders(straightTo(rest?.url, request), added))
         return number > 1 ? Effect.annotateSpans(send, "http.request.resend_count", number - 1) : send
       })
-      return Effect.matchEffect(sent, {
-        onSuccess: (response) =>
-          exchange.receive(response) ? Effect.fail(response) : Effect.succeed(response),
+    }
+  }
+
+  #send(exchange: Exchange<Response>, request: Request): Effect.Effect<Response, unknown> {
+    const { method, url } = request
+    const receive = (response: Response, carrier?: unknown): boolean => {
+      if (response.request.method !== method || response.request.url !== url) this.#followed.add(response)
+      return exchange.receive(response, carrier)
+    }
+    const send = (watch?: RedirectWatch) =>
+      Effect.matchEffect(this.#client.postprocess(Effect.succeed(request)), {
+        onSuccess: (response) => (receive(response) ? Effect.fail(response) : Effect.succeed(response)),
         onFailure: (error) => {
           if (isHttpClientError(error) && error.reason._tag === "StatusCodeError")
-            exchange.receive(error.reason.response, error)
+            receive(error.reason.response, error)
+          else if (watch?.isFirstHop(error)) exchange.firstHopError = error
           return Effect.fail(error)
         }
       })
-    }
+    if (exchange.safe) return send()
+    const start = Effect.sync(() => RedirectWatch.start(this.method, url))
+    return Effect.acquireUseRelease(start, send, (watch) => Effect.sync(() => watch?.stop()))
+  }
+
+  /** Encodes a form once, so that every attempt sends the same bytes. One that cannot be read is left to the client. */
+  #fixForm(request: Request): Effect.Effect<Request> {
+    if (request.body._tag !== "FormData") return Effect.succeed(request)
+    const source = request.body.formData
+    if (this.#form?.source !== source)
+      this.#form = { source, encoded: encodeForm(source, MAX_REPLAY_BYTES).catch(() => undefined) }
+    const { encoded } = this.#form
+    return Effect.map(
+      Effect.promise(() => encoded),
+      (form) =>
+        form ? HttpClientRequest.setBody(request, HttpBody.uint8Array(form.bytes, form.type)) : request
+    )
   }
 
   #prepare(attempt: number, error: unknown): Effect.Effect<Request, unknown> {
@@ -139,12 +191,20 @@ export class ClientCall implements Outgoing<Response> {
 
   #resuming(response: Response): Response {
     const context = this.#context
-    const again = (range: Record<string, string>) => {
+    const again = (rest: Rest) => {
       const exchange = new Exchange(this.#rules, this, this.#budgets)
-      return { exchange, send: this.#operation(exchange, range) }
+      return { exchange, send: this.#operation(exchange, rest) }
     }
     const bodyOf = ({ stream }: Response) => Stream.toReadableStreamWith(stream, context)
-    const body = resumingBody({ context, host: effectHost, signal: undefined, again, bodyOf }, response)
+    const sourceOf = (each: Response) => ({
+      url: each.url,
+      redirected: this.wasRedirected(each),
+      type: webOf(each)?.type
+    })
+    const body = resumingBody(
+      { context, host: effectHost, signal: undefined, again, bodyOf, sourceOf },
+      response
+    )
     if (!body) return response
     const { status, headers, url, cookies } = response
     const resumed = HttpClientResponse.fromWeb(response.request, new Response(body, { status, headers }))

@@ -1,25 +1,18 @@
 // The HTTP rules for one request and all its attempts. Both clients are thin shells around this.
+import type { Answer } from "../classify/headers.ts"
 import { waitHint } from "../classify/hints.ts"
+import { isRateLimit, isTransient, responseKind, shouldRetry } from "../classify/http.ts"
+import type { Kind } from "../classify/kind.ts"
 import { AttemptTimeout, Recovered, ResultRejected } from "../errors/failures.ts"
 import type { Reason } from "../errors/reason.ts"
 import type { Protocol } from "../policy/plan.ts"
 import { answerOf } from "../policy/questions.ts"
 import type { Plan } from "../run/plan.ts"
-import {
-  type Answer,
-  headerOf,
-  IDEMPOTENCY_KEY,
-  REQUEST_TIMEOUT,
-  RETRY_ATTEMPT,
-  SHOULD_RETRY,
-  TRANSIENT_STATUSES
-} from "./message.ts"
-import { CutShort, type NetworkFailure } from "./network.ts"
+import { IDEMPOTENCY_KEY, IDEMPOTENT, REQUEST_TIMEOUT, RETRY_ATTEMPT } from "./message.ts"
+import { CutShort } from "./network.ts"
 import type { Rules } from "./options.ts"
 import type { OriginBudgets } from "./origins.ts"
-
-// Idempotent by RFC 9110, section 9.2.2, and QUERY by its own specification.
-const IDEMPOTENT = ["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"]
+import { provesUnapplied } from "./proof.ts"
 
 /** What a client knows about its request. */
 export interface Outgoing<Response> {
@@ -31,7 +24,9 @@ export interface Outgoing<Response> {
   /** Whether the body can be sent a second time. */
   readonly replayable: boolean
   now(): number
-  networkFailure(error: unknown): NetworkFailure | undefined
+  /** What an error without a response means. One that is not the transport's is permanent. */
+  kindOf(error: unknown): Kind
+  wasRedirected(response: Response): boolean
   /** Frees the connection of a response that nobody will read. */
   release(response: Response): void
 }
@@ -45,12 +40,17 @@ const newKey = (): string =>
 /** A response that calls for a retry is the failure of its attempt: hooks get it as the error. */
 export class Exchange<Response extends Answer> implements Protocol {
   readonly plan: Plan
+  /** Whether the request may be sent again even though it may have been applied. */
+  readonly safe: boolean
+  /** The latest error of which the client knows that no redirect came before it. */
+  firstHopError: unknown
   readonly #rules: Rules
   readonly #request: Outgoing<Response>
   readonly #key: string | undefined
-  readonly #safe: boolean
   /** Responses that are neither returned nor released, each under the failure or value that carries it. */
-  readonly #held = new Map<unknown, Response>()
+  readonly #held = new Map<unknown, { readonly response: Response; transient: boolean }>()
+  /** The attempts that have been sent, less those that the server turned away. */
+  #mayBeRunning = 0
   #over = false
 
   constructor(rules: Rules, request: Outgoing<Response>, budgets: OriginBudgets) {
@@ -61,18 +61,19 @@ export class Exchange<Response extends Answer> implements Protocol {
     this.#key =
       request.key ||
       (values.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
-    this.#safe = this.#key !== undefined || (values.methods ?? IDEMPOTENT).includes(method)
+    this.safe = this.#key !== undefined || (values.methods ?? IDEMPOTENT).includes(method)
 
     this.plan = {
       ...plan,
-      hedge: this.#safe && request.replayable ? plan.hedge : undefined,
+      hedge: this.safe && request.replayable ? plan.hedge : undefined,
       budget: values.budget === false ? undefined : (plan.budget ?? budgets.for(url)),
       protocol: this
     }
   }
 
-  /** The headers that we add to an attempt, if any. */
-  headersFor(attempt: number, timeLeft: () => number): Record<string, string> | undefined {
+  /** Notes that an attempt starts, and gives the headers that we add to it, if any. */
+  begin(attempt: number, timeLeft: () => number): Record<string, string> | undefined {
+    this.#mayBeRunning++
     const { propagate, attemptTimeout = Infinity } = this.#rules.values
     if (!propagate && this.#key === undefined) return undefined
     const patience = propagate ? Math.min(timeLeft(), attemptTimeout) : Infinity
@@ -85,29 +86,32 @@ export class Exchange<Response extends Answer> implements Protocol {
 
   /** Takes charge of a response, which may come inside an error. Returns whether it calls for a retry. */
   receive(response: Response, carrier: unknown = response): boolean {
+    const held = { response, transient: false }
     if (this.#over) this.#request.release(response)
-    else this.#held.set(carrier, response)
-    return this.#isTransient(response)
+    else this.#held.set(carrier, held)
+    if (response.status === 429) this.#mayBeRunning--
+    return (held.transient = this.#callsForRetry(response))
   }
 
   /** The response in a failure, or in a result that `until` turned down. */
   responseIn(error: unknown): Response | undefined {
-    return this.#held.get(error instanceof ResultRejected ? error.value : error)
+    return this.#held.get(error instanceof ResultRejected ? error.value : error)?.response
   }
 
   veto(error: unknown): Reason | undefined {
     const response = this.responseIn(error)
-    if (response && !(error instanceof ResultRejected || this.#isTransient(response))) return "permanent"
-    if (response && headerOf(response, SHOULD_RETRY) === "false") return "nested"
+    if (this.#held.get(error)?.transient === false) return "permanent"
+    if (response && shouldRetry(response) === false) return "nested"
     return this.#request.replayable && this.#mayResend(error, response) ? undefined : "permanent"
   }
 
   isFree(error: unknown): boolean {
-    return this.responseIn(error)?.status === 429 && this.hint(error) !== undefined
+    const response = this.responseIn(error)
+    return response !== undefined && isRateLimit(response) && this.hint(error) !== undefined
   }
 
   discard(kept?: Response): void {
-    for (const response of this.#held.values()) if (response !== kept) this.#request.release(response)
+    for (const { response } of this.#held.values()) if (response !== kept) this.#request.release(response)
     this.#held.clear()
   }
 
@@ -117,21 +121,29 @@ export class Exchange<Response extends Answer> implements Protocol {
     this.discard(kept)
   }
 
-  #isTransient(response: Response): boolean {
+  #callsForRetry(response: Response): boolean {
     const { status } = response
     const { statuses } = this.#rules.values
-    if (statuses ? answerOf("statuses", statuses(status)) : TRANSIENT_STATUSES.includes(status)) return true
-    return status >= 400 && headerOf(response, SHOULD_RETRY) === "true"
+    if (statuses && answerOf("statuses", statuses(status))) return true
+    if (status < 400) return false
+    // The answer to a key whose first request is still being processed.
+    if (status === 409 && this.#key !== undefined && this.#mayBeRunning > 1) return true
+    return shouldRetry(response) === true || (!statuses && (isTransient(status) || isRateLimit(response)))
   }
 
   #mayResend(error: unknown, response: Response | undefined): boolean {
     if (error instanceof CutShort) return true
     if (error instanceof AttemptTimeout || error instanceof ResultRejected || error instanceof Recovered)
-      return this.#safe
-    // A 429 says that the request was turned away, not that it failed halfway.
-    if (response) return this.#safe || response.status === 429
-    const failure = this.#request.networkFailure(error)
-    return failure === "unsent" || (failure === "broken" && this.#safe)
+      return this.safe
+    const kind = this.#kindOf(error, response)
+    // A response only gets here if it calls for a retry, which `statuses` may say of any.
+    if (this.safe) return response !== undefined || kind !== "permanent"
+    const firstHop = response ? !this.#request.wasRedirected(response) : error === this.firstHopError
+    return provesUnapplied({ kind, status: response?.status, firstHop })
+  }
+
+  #kindOf(error: unknown, response: Response | undefined): Kind {
+    return response ? responseKind(response) : this.#request.kindOf(error)
   }
 
   hint(error: unknown): number | undefined {

@@ -1,16 +1,20 @@
 // One call of the retrying fetch: its attempts, their signals and their responses.
 import * as Context from "effect/Context"
+import type { Kind } from "../classify/kind.ts"
 import { permanent } from "../errors/permanent.ts"
 import { runPlan } from "../facade/retry.ts"
 import { plainHost } from "../run/plain-host.ts"
 import { type AttemptContext, LazyContext, plainOperation } from "../run/plain.ts"
-import { letGo } from "./bodies.ts"
+import { letGo, webStreamOf } from "./bodies.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
-import type { FetchArguments, FetchRequest } from "./fetch-request.ts"
-import { networkFailure, type NetworkFailure } from "./network.ts"
-import type { Rules } from "./options.ts"
+import { type FetchArguments, redirectedTo, urlOf } from "./fetch-arguments.ts"
+import type { FetchRequest } from "./fetch-request.ts"
+import { sendWatched } from "./first-hop.ts"
+import { transportKind } from "./network.ts"
+import type { HttpValues, Rules } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
-import { resumingBody } from "./resume.ts"
+import { withBody } from "./responses.ts"
+import { type Rest, resumingBody } from "./resume.ts"
 
 /** A combined signal holds its sources weakly, and the caller's must still reach the body. */
 const signalsOf = new WeakMap<object, ReadonlyArray<AbortSignal>>()
@@ -18,17 +22,7 @@ const signalsOf = new WeakMap<object, ReadonlyArray<AbortSignal>>()
 /** What can cut the connection of a response that a hook may have cloned. */
 const breakers = new WeakMap<Response, AbortController>()
 
-/** `response` with another body, and with the fields that the constructor cannot set. */
-const withBody = (response: Response, body: ReadableStream<Uint8Array>): Response => {
-  const dress = (copy: Response): Response =>
-    Object.defineProperties(copy, {
-      url: { value: response.url },
-      redirected: { value: response.redirected },
-      type: { value: response.type },
-      clone: { value: () => dress(Response.prototype.clone.call(copy)) }
-    })
-  return dress(new Response(body, response))
-}
+type FetchRules = Rules<HttpValues & { readonly fetch?: typeof fetch }>
 
 export class FetchCall implements Outgoing<Response> {
   readonly method: string
@@ -36,12 +30,12 @@ export class FetchCall implements Outgoing<Response> {
   readonly key: string | undefined
   readonly replayable: boolean
   readonly #request: FetchRequest
-  readonly #rules: Rules
+  readonly #rules: FetchRules
   readonly #budgets: OriginBudgets
   readonly #fetch: typeof fetch
   readonly #released: Array<AbortController> = []
 
-  constructor(request: FetchRequest, rules: Rules, budgets: OriginBudgets, send: typeof fetch) {
+  constructor(request: FetchRequest, rules: FetchRules, budgets: OriginBudgets, send: typeof fetch) {
     this.method = request.method
     this.url = request.url
     this.key = request.key
@@ -56,12 +50,16 @@ export class FetchCall implements Outgoing<Response> {
     return Date.now()
   }
 
-  networkFailure(error: unknown): NetworkFailure | undefined {
-    return networkFailure(error, parseUrl(this.url), () => this.#request.withoutContent())
+  kindOf(error: unknown): Kind {
+    return transportKind(error, this.url, () => this.#request.withoutContent())
+  }
+
+  wasRedirected(response: Response): boolean {
+    return response.redirected
   }
 
   release(response: Response): void {
-    letGo(typeof response.body?.cancel === "function" ? response.body : null)
+    letGo(response.body)
     const breaker = breakers.get(response)
     if (breaker) this.#released.push(breaker)
   }
@@ -86,26 +84,27 @@ export class FetchCall implements Outgoing<Response> {
       : response
   }
 
-  async #attempt(
-    exchange: Exchange<Response>,
-    context: AttemptContext,
-    range?: Record<string, string>
-  ): Promise<Response> {
+  async #attempt(exchange: Exchange<Response>, context: AttemptContext, rest?: Rest): Promise<Response> {
     this.#cutReleased()
-    const own = exchange.headersFor(context.attempt, () => LazyContext.timeLeft(context as LazyContext))
-    const prepared = this.#prepare(context, range ? { ...own, ...range } : own)
-    const [input, init] = prepared instanceof Promise ? await prepared : prepared
+    const own = exchange.begin(context.attempt, () => LazyContext.timeLeft(context as LazyContext))
+    const prepared = this.#prepare(context, rest ? { ...own, ...rest.headers } : own)
+    const ready = prepared instanceof Promise ? await prepared : prepared
+    const args = rest?.url ? this.#straightTo(rest.url, ready) : ready
+    const [input, init] = args
 
     const breaker = this.#hooksSeeResponses() ? new AbortController() : undefined
     const signals: Array<AbortSignal> = []
     if (this.#request.signal) signals.push(this.#request.signal)
     if (breaker) signals.push(breaker.signal)
-    if (range || this.#mayBeCut()) signals.push(context.signal)
+    // Next.js answers a GET from memory unless it has a signal, so a retry needs one to reach the server.
+    if (context.attempt > 1 || this.#mayBeCut()) signals.push(context.signal)
     if (signals.length > 0) init.signal = signals.length > 1 ? AbortSignal.any(signals) : signals[0]!
 
     // Called bare: a browser's fetch refuses any other `this`.
     const send = this.#fetch
-    const response = await send(input, init)
+    const response = await (exchange.safe || !this.replayable
+      ? send(input, init)
+      : sendWatched(send, args, (error) => (exchange.firstHopError = error)))
     if (breaker) breakers.set(response, breaker)
     if (signals.length > 1 && response.body) signalsOf.set(response.body, signals)
     let transient: boolean
@@ -128,12 +127,26 @@ export class FetchCall implements Outgoing<Response> {
     const revised =
       beforeRetry && attempt > 1
         ? Promise.resolve(built).then((args) =>
-            this.#request.revise(args, (request) => beforeRetry({ request, attempt, error }), added)
+            this.#request.revise(
+              args,
+              (request) => beforeRetry({ request, attempt, error }),
+              added,
+              this.#isGlobal()
+            )
           )
         : built
     return revised instanceof Promise
       ? revised.catch((mistake) => Promise.reject(permanent(mistake)))
       : revised
+  }
+
+  #isGlobal(): boolean {
+    return this.#rules.values.fetch === undefined
+  }
+
+  /** A fetch of the caller's may add credentials of its own, so it goes to another origin only by redirect. */
+  #straightTo(url: URL, args: FetchArguments): FetchArguments {
+    return this.#isGlobal() || url.origin === parseUrl(urlOf(args))?.origin ? redirectedTo(args, url) : args
   }
 
   // A signal slows fetch down, so an attempt gets one only when something could fire it.
@@ -157,16 +170,17 @@ export class FetchCall implements Outgoing<Response> {
   }
 
   #resuming(response: Response): Response {
-    const again = (range: Record<string, string>) => {
+    const again = (rest: Rest) => {
       const exchange = new Exchange(this.#rules, this, this.#budgets)
-      return { exchange, send: plainOperation((context) => this.#attempt(exchange, context, range)) }
+      return { exchange, send: plainOperation((context) => this.#attempt(exchange, context, rest)) }
     }
     const client = {
       context: Context.empty(),
       host: plainHost,
       signal: this.#request.signal,
       again,
-      bodyOf: ({ body }: Response) => body
+      bodyOf: ({ body }: Response) => webStreamOf(body!),
+      sourceOf: (each: Response) => each
     }
     const body = resumingBody(client, response)
     return body ? withBody(response, body) : response

@@ -1,8 +1,7 @@
-export { type Answer, decimalOf, headerOf } from "../classify/headers.ts"
-export { SHOULD_RETRY } from "../classify/http.ts"
-
+// The words that our clients and guards share.
 export const RETRY_ATTEMPT = "retry-attempt"
 export const REQUEST_TIMEOUT = "request-timeout-ms"
 export const IDEMPOTENCY_KEY = "idempotency-key"
 
-export const TRANSIENT_STATUSES: ReadonlyArray<number> = [408, 429, 500, 502, 503, 504]
+/** Idempotent by RFC 9110, section 9.2.2, and QUERY by its own specification. */
+export const IDEMPOTENT: ReadonlyArray<string> = ["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"]

@@ -1,9 +1,9 @@
-// Tells a network failure from a mistake by the error's shape, since every runtime words it differently.
+// Tells a failure of the network from a mistake, among the errors with which a transport rejects.
 import * as Result from "effect/Result"
+import type { Kind } from "../classify/kind.ts"
+import { networkKind } from "../classify/network.ts"
 import { peek, someCause } from "../errors/causes.ts"
-
-/** "unsent": the server cannot have seen the request. "broken": it may have. */
-export type NetworkFailure = "unsent" | "broken"
+import { parseUrl } from "./origins.ts"
 
 /** A body that ended cleanly, but before the last byte that its headers promised. */
 export class CutShort extends TypeError {
@@ -12,69 +12,22 @@ export class CutShort extends TypeError {
   }
 }
 
-const UNSENT = new Set([
-  "ECONNREFUSED",
-  "ENOTFOUND",
-  "EAI_AGAIN",
-  "UND_ERR_CONNECT_TIMEOUT",
-  "ERR_SOCKET_CONNECTION_TIMEOUT",
-  "ConnectionRefused",
-  "FailedToOpenSocket"
-])
+/** `rebuild` makes the same request again, and throws if `fetch` would refuse it. */
+export const transportKind = (error: unknown, url: string, rebuild: () => Request): Kind => {
+  if (!/^https?:$/.test(parseUrl(url)?.protocol ?? "")) return "permanent"
+  const known = networkKind(error)
+  if (known) return known
 
-const BROKEN = new Set([
-  "ECONNRESET",
-  "ECONNABORTED",
-  "EPIPE",
-  "ETIMEDOUT",
-  "EHOSTUNREACH",
-  "EHOSTDOWN",
-  "ENETUNREACH",
-  "ENETDOWN",
-  "UND_ERR_SOCKET",
-  "UND_ERR_INFO",
-  "UND_ERR_HEADERS_TIMEOUT",
-  "UND_ERR_BODY_TIMEOUT",
-  "UND_ERR_RES_CONTENT_LENGTH_MISMATCH",
-  "ERR_STREAM_PREMATURE_CLOSE",
-  "ERR_HTTP2_STREAM_ERROR",
-  "ERR_HTTP2_SESSION_ERROR",
-  "ERR_HTTP2_GOAWAY_SESSION",
-  "ConnectionClosed"
-])
-
-const isAddress = (host: string): boolean => /^[\d.]+$|:/.test(host)
-
-/** A failure to reach some other place means that a redirect was followed, so the request did arrive. */
-const isElsewhere = (failure: unknown, url: URL): boolean => {
-  // With several addresses to try, Node gathers one error for each.
-  const first = peek(peek(failure, "errors"), 0) ?? failure
-  const host = url.hostname.replace(/^\[|\]$/g, "")
-  const port = Number(url.port || (url.protocol === "https:" ? 443 : 80))
-  const differs = (key: string, ours: unknown): boolean => (peek(first, key) ?? ours) !== ours
-  return differs("port", port) || differs("hostname", host) || (isAddress(host) && differs("address", host))
-}
-
-/** `undefined` for anything that would fail again: a bad URL or certificate, a redirect loop, a bug. */
-export const networkFailure = (
-  error: unknown,
-  url: URL | undefined,
-  rebuild: () => Request
-): NetworkFailure | undefined => {
-  if (url?.protocol !== "http:" && url?.protocol !== "https:") return undefined
-
-  let coded: object | undefined
-  if (someCause(error, (link) => typeof peek((coded = link), "code") === "string")) {
-    const code = peek(coded, "code") as string
-    const unsent = UNSENT.has(code) || (BROKEN.has(code) && peek(coded, "syscall") === "connect")
-    if (unsent) return isElsewhere(coded, url) ? "broken" : "unsent"
-    return BROKEN.has(code) ? "broken" : undefined
-  }
+  const name = peek(error, "name")
+  // The transport's own time limit. The caller's signal ends the call before it gets here.
+  if (name === "TimeoutError") return "uncertain"
+  // A code that the table lacks: from a fetch, from node-fetch, or from the system.
+  if (someCause(error, (link) => typeof peek(link, "code") === "string"))
+    return name === "TypeError" || name === "FetchError" || peek(error, "syscall") ? "unknown" : "permanent"
 
   // Browsers and Deno give a bare TypeError, as the Fetch standard says. Node's undici gives every real
-  // network failure a code, so one of its own without a code is something else.
-  const fromUndici = /undici/.test(String(peek(peek(error, "cause"), "stack")))
-  if (peek(error, "name") !== "TypeError" || fromUndici) return undefined
+  // network failure a code, so one of its own without a code is something else, such as a redirect loop.
+  if (name !== "TypeError" || /undici/.test(String(peek(peek(error, "cause"), "stack")))) return "permanent"
   // They throw the same TypeError for a request that they refuse, which building it again brings out.
-  return Result.isSuccess(Result.try(rebuild)) ? "broken" : undefined
+  return Result.isSuccess(Result.try(rebuild)) ? "unknown" : "permanent"
 }

@@ -7,7 +7,7 @@ import { type Plan, resolve, retryFields } from "../run/plan.ts"
 export interface HttpOptions {
   /** Methods that are safe to resend. Default: GET, HEAD, OPTIONS, TRACE, PUT, DELETE and QUERY. */
   readonly methods?: ReadonlyArray<string> | undefined
-  /** Statuses to retry. Default: 408, 429, 500, 502, 503 and 504. */
+  /** Statuses to retry. Default: 408, 425, 429, 500, 502 to 504, 520 to 524, 529, and a rate limit's 403. */
   readonly statuses?: ReadonlyArray<number> | ((status: number) => boolean) | undefined
   /** Gives each POST and PATCH one `Idempotency-Key`, the same on every attempt. */
   readonly idempotencyKey?: boolean | undefined

@@ -1,9 +1,20 @@
 // When a broken body may be continued, and whether an answer really continues it (RFC 9110, 13.1.5 and 14).
 import { type Answer, dateOf, decimalOf, headerOf } from "../classify/headers.ts"
 
+/** Where a response came from, as `fetch` tells it. */
+export interface Source {
+  readonly url: string
+  readonly redirected: boolean
+  readonly type?: string | undefined
+}
+
 /** The bytes that a response promised, as positions in the whole file. */
 export interface Download {
   readonly validator: { readonly header: "etag" | "last-modified"; readonly value: string }
+  /** A validator tells versions of one URL apart, and says nothing of another URL. */
+  readonly source: Source
+  /** CORS hides `Content-Encoding` but not `Content-Length`, so `end` may count other bytes than we get. */
+  readonly mayBeEncoded: boolean
   readonly start: number
   /** One past the last byte; `undefined` if the server did not say. */
   readonly end: number | undefined
@@ -25,19 +36,20 @@ const strongValidator = (response: Answer): Download["validator"] | undefined =>
 
 const contentRange = (
   response: Answer
-): (Omit<Download, "validator"> & { readonly end: number }) | undefined => {
+): (Pick<Download, "start" | "size"> & { readonly end: number }) | undefined => {
   const match = /^bytes (\d+)-(\d+)\/(\d+|\*)$/i.exec(headerOf(response, "content-range") ?? "")
   if (response.status !== 206 || !match) return undefined
   const [start, end, size] = [Number(match[1]), Number(match[2]) + 1, decimalOf(match[3])]
   return start < end && end <= (size ?? end) ? { start, end, size } : undefined
 }
 
-export const resumableDownload = (response: Answer): Download | undefined => {
+export const resumableDownload = (response: Answer, source: Source): Download | undefined => {
   const validator = strongValidator(response)
   if (!validator || isEncoded(response) || headerOf(response, "accept-ranges") === "none") return undefined
   const size = decimalOf(headerOf(response, "content-length"))
   const range = response.status === 200 ? { start: 0, end: size, size } : contentRange(response)
-  return range && { validator, ...range }
+  const mayBeEncoded = source.type === "cors" && response.status === 200
+  return range && { validator, source, mayBeEncoded, ...range }
 }
 
 export const rangeHeaders = (
@@ -49,9 +61,17 @@ export const rangeHeaders = (
 })
 
 /** What is known of the download after this answer, or why the answer does not continue it. */
-export const continuation = (download: Download, position: number, response: Answer): Download | string => {
+export const continuation = (
+  download: Download,
+  position: number,
+  response: Answer,
+  source: Source
+): Download | string => {
   const { header, value } = download.validator
   const range = contentRange(response)
+  // Without a redirect, another URL is the caller's own choice: a renewed signature, or a mirror.
+  if (source.url !== download.source.url && (source.redirected || download.source.redirected))
+    return "the link now leads to another URL"
   if ((headerOf(response, header) ?? value) !== value && response.status < 300) return "the file changed"
   if (response.status === 200) return "the server ignored Range"
   if (response.status !== 206) return `the server answered ${response.status}`
@@ -62,5 +82,5 @@ export const continuation = (download: Download, position: number, response: Ans
   // With no size at all, a short answer would pass for the end of the file.
   if ((download.end ?? size) === undefined) return "the server did not tell the file's size"
   if ((range.size ?? size) !== size) return "the file's size changed"
-  return { ...download, size, end: download.end ?? size }
+  return { ...download, mayBeEncoded: false, size, end: download.end ?? size }
 }

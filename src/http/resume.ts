@@ -2,6 +2,7 @@
 import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type { Answer } from "../classify/headers.ts"
 import { permanent } from "../errors/permanent.ts"
 import { Call } from "../policy/call.ts"
 import type { Host, Operation } from "../run/attempt.ts"
@@ -9,19 +10,27 @@ import { joinLoop } from "../run/loop.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { letGo } from "./bodies.ts"
 import type { Exchange } from "./exchange.ts"
-import type { Answer } from "./message.ts"
 import { CutShort } from "./network.ts"
-import { continuation, type Download, rangeHeaders, resumableDownload } from "./ranges.ts"
+import { parseUrl } from "./origins.ts"
+import { continuation, type Download, rangeHeaders, resumableDownload, type Source } from "./ranges.ts"
 
 type Reader = ReadableStreamDefaultReader<Uint8Array>
+
+/** How to ask for the rest of a body. */
+export interface Rest {
+  readonly headers: Record<string, string>
+  /** Where a redirect led the first time. The link may lead elsewhere by now, so it is best to ask there. */
+  readonly url: URL | undefined
+}
 
 export interface Resumable<Response extends Answer> {
   readonly context: Context.Context<never>
   readonly host: Host
   readonly signal: AbortSignal | undefined
-  /** The rules and the operation for the same request with more headers. */
-  again(headers: Record<string, string>): { readonly exchange: Exchange<Response>; readonly send: Operation }
-  bodyOf(response: Response): ReadableStream<Uint8Array> | null
+  /** The rules and the operation for a request for the rest. */
+  again(rest: Rest): { readonly exchange: Exchange<Response>; readonly send: Operation }
+  bodyOf(response: Response): ReadableStream<Uint8Array>
+  sourceOf(response: Response): Source
 }
 
 class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource<Uint8Array> {
@@ -40,7 +49,9 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
   }
 
   async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
-    const chunk = await this.#read(this.#current()).catch((error: unknown) => this.#recover(error))
+    const chunk = await this.#read(this.#current(), this.#download).catch((error: unknown) =>
+      this.#recover(error)
+    )
     if (this.#cancelled.signal.aborted) return
     if (!chunk) return controller.close()
     this.#position += chunk.length
@@ -53,20 +64,24 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
   }
 
   #current(): Reader {
-    return (this.#reader ??= this.#client.bodyOf(this.#first)!.getReader())
+    return (this.#reader ??= this.#client.bodyOf(this.#first).getReader())
   }
 
-  async #read(reader: Reader): Promise<Uint8Array | undefined> {
+  async #read(reader: Reader, download: Download): Promise<Uint8Array | undefined> {
     const { value } = await reader.read()
-    if (value?.length === 0) return this.#read(reader)
-    if (!value && this.#position < (this.#download.end ?? 0)) throw new CutShort()
+    if (value?.length === 0) return this.#read(reader, download)
+    if (!value && !download.mayBeEncoded && this.#position < (download.end ?? 0)) throw new CutShort()
     return value
   }
 
   async #recover(error: unknown): Promise<Uint8Array | undefined> {
-    if (this.#position === this.#download.end) return undefined
+    const { end, mayBeEncoded, source } = this.#download
+    if (this.#position === end && !mayBeEncoded) return undefined
     const { context, host, signal } = this.#client
-    const { exchange, send } = this.#client.again(rangeHeaders(this.#download, this.#position))
+    const { exchange, send } = this.#client.again({
+      headers: rangeHeaders(this.#download, this.#position),
+      url: source.redirected ? parseUrl(source.url) : undefined
+    })
     const readers = new Set<Reader>()
     const refuse = (why: string): Error =>
       new TypeError(`The download broke, and cannot resume: ${why}`, { cause: error })
@@ -75,11 +90,19 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
     const reopen: Operation = (attempt) =>
       Effect.flatMap(send(attempt), (answer) => {
         const response = answer as Response
-        const download = continuation(this.#download, this.#position, response)
+        const download = continuation(
+          this.#download,
+          this.#position,
+          response,
+          this.#client.sourceOf(response)
+        )
         if (typeof download === "string") return Effect.fail(permanent(refuse(download)))
-        const reader = this.#client.bodyOf(response)!.getReader()
+        const reader = this.#client.bodyOf(response).getReader()
         readers.add(reader)
-        const read = Effect.tryPromise({ try: () => this.#read(reader), catch: (failure) => failure })
+        const read = Effect.tryPromise({
+          try: () => this.#read(reader, download),
+          catch: (failure) => failure
+        })
         return Effect.map(read, (chunk) => ({ response, reader, download, chunk })).pipe(
           Effect.onError(() => Effect.sync(() => letGo(reader)))
         )
@@ -118,7 +141,7 @@ export const resumingBody = <Response extends Answer>(
   client: Resumable<Response>,
   response: Response
 ): ReadableStream<Uint8Array> | undefined => {
-  const download = resumableDownload(response)
+  const download = resumableDownload(response, client.sourceOf(response))
   // No read-ahead: nothing is fetched, or retried, until the caller asks for it.
   return download && new ReadableStream(new ResumingSource(client, response, download), { highWaterMark: 0 })
 }

@@ -1,9 +1,10 @@
 import type * as AsyncHooks from "node:async_hooks"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as HttpEffect from "effect/http/HttpEffect"
 import { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
-import { SHOULD_RETRY } from "../http/message.ts"
+import { SHOULD_RETRY } from "../classify/http.ts"
 import { readOptions } from "../options/fields.ts"
 import { Enclosing } from "../policy/enclosing.ts"
 import { Guard, guardFields, type GuardOptions, type RequestScope } from "./guard.ts"
@@ -52,7 +53,8 @@ export const guardEffect = (
           Effect.andThen(app),
           Effect.provideService(Enclosing, scope),
           HttpEffect.withPreResponseHandler((_, response) => Effect.succeed(marked(response, scope))),
-          Effect.ensuring(Effect.sync(() => (scope.over = true)))
+          // The server interrupts the handler when the caller hangs up, and its Promises run on.
+          Effect.onExit((exit) => Effect.sync(() => (scope.over = !Exit.hasInterrupts(exit))))
         )
       })
     )

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks"
 import * as Context from "effect/Context"
-import { SHOULD_RETRY } from "../http/message.ts"
+import { SHOULD_RETRY } from "../classify/http.ts"
 import * as Field from "../options/fields.ts"
 import { Guard, guardFields, type GuardOptions, type Mark } from "./guard.ts"
 import { requestStorage } from "./storage.ts"

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks"
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from "node:http"
 import * as Context from "effect/Context"
-import { SHOULD_RETRY } from "../http/message.ts"
+import { SHOULD_RETRY } from "../classify/http.ts"
 import { readOptions } from "../options/fields.ts"
 import { Guard, guardFields, type GuardOptions, type RequestScope } from "./guard.ts"
 import { requestStorage } from "./storage.ts"
@@ -33,6 +33,17 @@ const markOnWriteHead = (response: ServerResponse, scope: RequestScope): void =>
   }
 }
 
+const endWithAnswer = (response: ServerResponse, scope: RequestScope): void =>
+  void response.once("close", () => {
+    if (response.headersSent) return void (scope.over = true)
+    // The caller hung up, and the handler is still at work. No event tells when it answers.
+    const end = response.end.bind(response) as (...args: Array<unknown>) => ServerResponse
+    response.end = (...args: Array<unknown>) => {
+      scope.over = true
+      return end(...args)
+    }
+  })
+
 /**
  * A `(req, res, next)` middleware for `node:http` and Express, so that only the layer next to a fault retries.
  *
@@ -53,7 +64,7 @@ export const guardNode = (
       throw new TypeError("Call guard(req, res, next), where next runs your handler.")
     const scope = guard.admit(request, Context.empty())
     markOnWriteHead(response, scope)
-    response.once("close", () => (scope.over = true))
+    endWithAnswer(response, scope)
     // "data" and "end" come from the socket, outside the scope, and many handlers do their work there.
     const emit = request.emit.bind(request) as (...args: Array<unknown>) => boolean
     request.emit = (...args: Array<unknown>) => storage.run(scope, emit, ...args)

@@ -1,13 +1,8 @@
 // The server's side of the HTTP rules, apart from any framework.
 import type * as Context from "effect/Context"
-import {
-  type Answer,
-  decimalOf,
-  headerOf,
-  REQUEST_TIMEOUT,
-  RETRY_ATTEMPT,
-  TRANSIENT_STATUSES
-} from "../http/message.ts"
+import { type Answer, decimalOf, headerOf } from "../classify/headers.ts"
+import { isTransient } from "../classify/http.ts"
+import { IDEMPOTENT, REQUEST_TIMEOUT, RETRY_ATTEMPT } from "../http/message.ts"
 import { SlidingCount } from "../limits/sliding-count.ts"
 import { monotonic } from "../limits/time.ts"
 import * as Field from "../options/fields.ts"
@@ -32,23 +27,32 @@ export interface Mark {
   readonly drop: ReadonlyArray<string>
 }
 
-const SHED: Mark = { status: 429, drop: ["retry-after", "retry-after-ms"] }
+const WAIT_HINTS = ["retry-after", "retry-after-ms"]
+
+interface Incoming extends Pick<Answer, "headers"> {
+  readonly method?: string | undefined
+}
 
 const WINDOW_SECONDS = 60
 
 /** One request, as the retries inside it see it. */
 export class RequestScope implements Enclosing {
-  /** Set when the answer is out, so that work which it left running is not held to its deadline. */
+  /**
+   * Set when the handler has answered, so that work which it left running is not held to its deadline.
+   * A caller that hangs up does not set it: that is when retries are of least use.
+   */
   over = false
   #gaveUp = false
   readonly #guard: Guard
   readonly #context: Context.Context<never>
   readonly #due: number
+  readonly #idempotent: boolean
 
-  constructor(guard: Guard, context: Context.Context<never>, due: number) {
+  constructor(guard: Guard, context: Context.Context<never>, due: number, idempotent: boolean) {
     this.#guard = guard
     this.#context = context
     this.#due = due
+    this.#idempotent = idempotent
   }
 
   timeLeft(): number {
@@ -60,7 +64,9 @@ export class RequestScope implements Enclosing {
   }
 
   markFor(status: number): Mark | undefined {
-    if (TRANSIENT_STATUSES.includes(status) && this.#guard.isStormy(monotonic(this.#context))) return SHED
+    // Clients take a 429 for proof that nothing was applied, and a gateway or CORS may hide the mark.
+    if (isTransient(status) && this.#guard.isStormy(monotonic(this.#context)))
+      return { status: this.#idempotent ? 429 : status, drop: WAIT_HINTS }
     return this.#gaveUp && status >= 400 ? { status, drop: [] } : undefined
   }
 }
@@ -76,11 +82,12 @@ export class Guard {
     this.#minRate = minRate
   }
 
-  admit(request: Pick<Answer, "headers">, context: Context.Context<never>): RequestScope {
+  admit(request: Incoming, context: Context.Context<never>): RequestScope {
     const now = monotonic(context)
     this.#requests.add(now)
     if (/^[1-9]\d*$/.test(headerOf(request, RETRY_ATTEMPT) ?? "")) this.#retries.add(now)
-    return new RequestScope(this, context, now + (decimalOf(headerOf(request, REQUEST_TIMEOUT)) ?? Infinity))
+    const due = now + (decimalOf(headerOf(request, REQUEST_TIMEOUT)) ?? Infinity)
+    return new RequestScope(this, context, due, IDEMPOTENT.includes(request.method ?? ""))
   }
 
   isStormy(now: number): boolean {

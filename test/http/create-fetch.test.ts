@@ -14,6 +14,12 @@ import { thrower } from "../support/timers.ts"
 const quick = (options = {}) => createFetch({ backoff: [1], ...options })
 const bodies = (server) => server.requests.map(({ body }) => String(body))
 
+const formOf = (value) => {
+  const form = new FormData()
+  form.append("a", value)
+  return form
+}
+
 describe("is fetch", () => {
   it("takes a string, a URL, a Request, or a Request as init", async () => {
     const server = await serve((req, res, n) => answer(n % 2 ? 503 : 200)(req, res))
@@ -35,7 +41,7 @@ describe("is fetch", () => {
     ])
   })
 
-  it("lets init override a Request, and keeps its referrer", async () => {
+  it("lets init override a Request, which resets its referrer", async () => {
     const server = await serve(503, 200)
     const request = new Request(server.url, {
       method: "POST",
@@ -44,10 +50,8 @@ describe("is fetch", () => {
       referrer: `${server.url}/from`
     })
     await quick({ propagate: true })(request, { method: "put", body: "new", headers: { b: "2" } })
-    expect(server.requests[1]).toMatchObject({
-      method: "PUT",
-      headers: { b: "2", referer: `${server.url}/from` }
-    })
+    expect(server.requests[1]).toMatchObject({ method: "PUT", headers: { b: "2" } })
+    expect(server.header("referer")).toEqual([undefined, undefined])
     expect([bodies(server), server.header("a")]).toEqual([
       ["new", "new"],
       [undefined, undefined]
@@ -170,13 +174,55 @@ it("overrides its options for one call", async () => {
   }
   await createFetch({ attempts: 3, deadline: 9999 })(server.url, { retry: policies.none })
   expect([...counts, server.requests.length]).toEqual([1, 2, 3, 1])
-  for (const retry of [{ retries: 1 }, 0, true])
+  for (const retry of [{ retries: 1 }, "3", true])
     await expect(fetch(server.url, { retry })).rejects.toMatchObject({ _tag: "InvalidPolicy" })
 })
 
+it("leaves another client's numeric retry field alone", async () => {
+  const server = await serve(503, 200)
+  const send = vi.fn(fetch)
+  expect((await quick({ fetch: send })(server.url, { retry: 0 })).status).toBe(200)
+  await quick({ fetch: send })(server.url, { retry: { attempts: 2 } })
+  expect(send.mock.calls.map(([, init]) => init.retry)).toEqual([0, 0, undefined])
+})
+
+it("gets past a fetch that remembers each GET without a signal, as that of Next.js does", async () => {
+  const server = await serve(503, 200)
+  let remembered
+  const memoising = (url, init) =>
+    init.signal ? fetch(url, init) : (remembered ??= fetch(url, init)).then((response) => response.clone())
+  expect([
+    (await createFetch({ fetch: memoising, delay: 1 })(server.url)).status,
+    server.requests.length
+  ]).toEqual([200, 2])
+  // First attempts still share one request.
+  expect([
+    (await createFetch({ fetch: memoising, attempts: 1 })(server.url)).status,
+    server.requests.length
+  ]).toEqual([503, 2])
+})
+
+describe("signals", () => {
+  it.each([new AbortController(), {}, false])("refuses %o in fetch's words", async (signal) => {
+    const { url } = await serve(200)
+    expect(await failureOf(quick()(url, { signal }))).toEqual(await failureOf(fetch(url, { signal })))
+  })
+
+  it.each([(url, init) => [url, init], (url, init) => [new Request(url, init)]])(
+    "cancels an upload whose signal has already fired: %#",
+    async (argumentsOf) => {
+      const server = await serve(200)
+      const { promise: cancelled, resolve: cancel } = Promise.withResolvers()
+      const body = new ReadableStream({ cancel })
+      const init = { method: "POST", duplex: "half", signal: AbortSignal.abort(boom), body }
+      const error = await failureOf(quick()(...argumentsOf(server.url, init)))
+      expect([error, await cancelled, server.requests]).toEqual([boom, boom, []])
+    }
+  )
+})
+
 describe("bodies", () => {
-  const form = new FormData()
-  form.append("a", "1")
+  const form = formOf("1")
 
   it.each([
     ["JSON", `{"a":1}`],
@@ -215,6 +261,14 @@ describe("bodies", () => {
         server.header("content-length")[0]
       ]).toEqual([sends, size, String(size)])
     }
+  })
+
+  it("sends a form above the limit whole, though with a new boundary", async () => {
+    const server = await serve(503, 200)
+    await quick({ maxReplayBytes: 0 })(server.url, { method: "PUT", body: form })
+    expect(new Set(server.header("content-type")).size).toBe(2)
+    for (const { body, headers } of server.requests)
+      expect((await new Response(body, { headers }).formData()).get("a")).toBe("1")
   })
 
   it("sends once a Request made from a stream, a Node stream and a generator", async () => {
@@ -299,6 +353,30 @@ describe("beforeRetry", () => {
     const beforeRetry = async ({ request }) => request.headers.set("signature", `of ${await request.text()}`)
     await quick({ beforeRetry })(new Request(server.url, { method: "PUT", body: "abc" }))
     expect([bodies(server), server.header("signature")[1]]).toEqual([["abc", "abc"], "of abc"])
+  })
+
+  it.each([
+    ["a form", () => formOf("1")],
+    ["a factory's form", () => () => formOf("1")],
+    ["a factory's stream", () => () => new Blob(["abc"]).stream()]
+  ])("is shown the very bytes of %s", async (_, body) => {
+    for (const read of [(request) => request.text(), (request) => request.clone().text()]) {
+      const server = await serve(503, 200)
+      let shown
+      const beforeRetry = async ({ request }) => void (shown = await read(request))
+      await quick({ beforeRetry })(server.url, { method: "PUT", body: body() })
+      expect(bodies(server)[1]).toBe(shown)
+    }
+  })
+
+  it("can remove a header", async () => {
+    for (const headers of [{ Old: "1" }, new Headers({ old: "1" })]) {
+      const server = await serve(503, 503, 200)
+      const beforeRetry = ({ request, attempt }) =>
+        attempt === 2 ? request.headers.delete("old") : undefined
+      await quick({ beforeRetry })(server.url, { headers })
+      expect(server.header("old")).toEqual(["1", undefined, undefined])
+    }
   })
 
   it("can return another request, which keeps the key", async () => {

@@ -21,11 +21,11 @@ everyClient("statuses", (client) => {
     return server.requests.length
   }
 
-  it.each([408, 429, 500, 502, 503, 504])("retries %i", async (status) =>
+  it.each([408, 425, 429, 500, 502, 503, 504, 520, 524, 529])("retries %i", async (status) =>
     expect(await count([status, 200])).toBe(2)
   )
 
-  it.each([200, 304, 400, 404, 431, 501, 505])("does not retry %i", async (status) =>
+  it.each([200, 304, 400, 401, 403, 404, 409, 431, 501, 505, 507])("does not retry %i", async (status) =>
     expect(await count([status])).toBe(1)
   )
 
@@ -45,6 +45,41 @@ everyClient("statuses", (client) => {
       await count([answer(400, { "x-should-retry": "true" }), answer(200, { "x-should-retry": "true" })])
     ).toBe(2)
     expect(await count([answer(409, { "x-should-retry": "true" })], {}, post)).toBe(1)
+  })
+
+  it("obeys stripe-should-retry", async () => {
+    const says = (status, word) => [answer(status, { "stripe-should-retry": word }), 200]
+    expect([await count(says(500, "false")), await count(says(400, "true"))]).toEqual([1, 2])
+  })
+
+  it.each([{ "retry-after": "0" }, { "x-ratelimit-remaining": "0", "x-ratelimit-reset": "0" }])(
+    "takes a 403 with %j for a rate limit, unless statuses leaves it out",
+    async (headers) => {
+      const steps = [answer(403, headers), 200]
+      const spent = { budget: Budget.make({ reserve: 0, ratio: 0 }) }
+      expect([
+        await count(steps, spent),
+        await count(steps, {}, post),
+        await count(steps, { statuses: [429] })
+      ]).toEqual([2, 2, 1])
+    }
+  )
+
+  it("resends a POST after a 425, or a 401 that statuses lists, and after no other that it lists", async () => {
+    const statuses = [401, 403, 425, 529]
+    const counts = []
+    for (const status of statuses) counts.push(await count([status, 200], { statuses }, post))
+    expect(counts).toEqual([2, 1, 2, 1])
+  })
+
+  it("retries a 409 under a key only while an earlier attempt may be running", async () => {
+    const keyed = (steps) => count(steps, { idempotencyKey: true }, post)
+    expect([
+      await keyed([drop, 409, 409, 201]),
+      await keyed([409, 201]),
+      await keyed([429, 409, 201])
+    ]).toEqual([4, 1, 2])
+    expect(await count([drop, 409, 201], {}, { method: "PUT" })).toBe(2)
   })
 
   it("hands back the last response with its body, and shows each one to the hooks", async () => {
@@ -101,10 +136,6 @@ everyClient("methods", (client) => {
     expect([seen.retries.length, seen.reason]).toEqual([3, "attempts"])
   })
 
-  it("does not resend a POST that was redirected to a dead server", async () => {
-    expect(await sends(answer(303, { location: await deadUrl() }), post)).toBe(1)
-  })
-
   it("gives POST and PATCH one key for all attempts, a new one for each call, and keeps the caller's", async () => {
     const server = await serve(503, 200, 503, 200)
     const send = client({ idempotencyKey: true })
@@ -137,10 +168,10 @@ everyClient("bodies", (client) => {
     expect(server.requests.map((request) => request.body)).toEqual([Buffer.from(body), Buffer.from(body)])
   })
 
-  it("sends a form whole each time, with headers that match it", async () => {
+  it("sends a form as the same bytes each time, with headers that match them", async () => {
     const server = await serve(503, 200)
     await client()(server.url, { method: "PUT", body: form })
-    expect(server.requests).toHaveLength(2)
+    expect(server.requests[1].body).toEqual(server.requests[0].body)
     for (const { body, headers } of server.requests) {
       const received = await new Response(body, { headers }).formData()
       expect([received.get("name"), await received.get("file").text()]).toEqual(["Zoë", "content"])
@@ -361,6 +392,15 @@ everyClient("hedging", (client) => {
     const server = await serve((_, res) => setTimeout(() => res.end("slow"), 400), endless(503))
     expect(await (await client({ hedge: { after: 100 } })(server.url)).text()).toBe("slow")
     await server.requests[1].closed
+  })
+
+  it.each([0, 1])("never lets a 409 win, whether attempt %i gets it or the other", async (loser) => {
+    const waiting = []
+    const server = await serve((_, res) => {
+      if (waiting.push(res) === 2)
+        waiting[loser].writeHead(409).end(() => setTimeout(() => waiting[1 - loser].writeHead(201).end(), 50))
+    })
+    expect((await client({ hedge: { after: 10 }, idempotencyKey: true })(server.url, post)).status).toBe(201)
   })
 
   it("hedges a POST only when it has a key", async () => {

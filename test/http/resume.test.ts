@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto"
+import { createServer } from "node:net"
 import { gzipSync } from "node:zlib"
 import { createFetch } from "effect-retry/fetch"
 import { describe, expect, it } from "vitest"
 import { continuation, resumableDownload } from "../../src/http/ranges.ts"
-import { everyClient, failureOf } from "../support/clients.ts"
+import { everyClient, everyRedirectingClient, failureOf } from "../support/clients.ts"
 import { boom } from "../support/entries.ts"
-import { answer, drop, file, reset, serve, stall } from "../support/servers.ts"
+import { answer, drop, file, listen, reset, serve, stall } from "../support/servers.ts"
 
 const content = randomBytes(10_000)
 const etag = `"v1"`
@@ -106,6 +107,17 @@ everyClient("resume", (client) => {
     expect(server.requests).toHaveLength(1)
   })
 
+  it("continues a chunked body that is cut on a closing connection", async () => {
+    const answers = [
+      `200 OK\r\ntransfer-encoding: chunked\r\n$\r\n2\r\nab\r\n`,
+      `206 Partial\r\ncontent-range: bytes 2-3/4\r\ncontent-length: 2\r\n$\r\ncd`
+    ].map((text) => `HTTP/1.1 ${text.replace("$", `etag: ${etag}\r\nconnection: close\r\n`)}`)
+    const server = createServer((socket) =>
+      socket.once("data", () => socket.write(answers.shift(), () => setTimeout(() => socket.end(), 100)))
+    )
+    expect(String(await download({ url: await listen(server) }))).toBe("abcd")
+  })
+
   it("keeps the URL, and passes bodiless answers through", async () => {
     const server = await serve(file(content), answer(204, { etag }, ""))
     const send = client({ resume: true })
@@ -114,6 +126,62 @@ everyClient("resume", (client) => {
       204
     ])
   })
+})
+
+everyRedirectingClient("resume after a redirect", (client, name) => {
+  const other = randomBytes(10_000)
+  const headers = { authorization: "secret", cookie: "secret" }
+  const download = async (url, options) =>
+    (await client({ resume: true, ...options })(url, { headers })).bytes()
+
+  it("stays with the file that it began, when the link moves to one of equal ETag", async () => {
+    const server = await serve((req, res, n) => {
+      if (req.url === "/") return answer(302, { location: n === 1 ? "/v1?a=b%20c" : "/v2" })(req, res)
+      return file(req.url === "/v2" ? other : content, { cutAfter: () => 6000 })(req, res, n)
+    })
+    expect((await download(server.url)).equals(content)).toBe(true)
+    expect([server.requests[2].url, server.header("authorization")[2]]).toEqual(["/v1?a=b%20c", "secret"])
+  })
+
+  it("fails when the file's own URL begins to redirect", async () => {
+    const server = await serve(broken(), answer(302, { location: "/v2" }), file(other))
+    expect(reasonOf(await failureOf(download(server.url)))).toMatch(/(leads to another URL|answered 302)$/)
+  })
+
+  it.each([
+    ["a fixed URL", () => "/file", true],
+    ["a URL that is signed anew each time", (n) => `/file?signature=${n}`, /^createFetch$|inside/.test(name)]
+  ])("gives another origin no credentials, and joins only one URL's bytes: %s", async (_, path, resumes) => {
+    const store = await serve(broken(), file(content))
+    const link = await serve((req, res, n) => answer(302, { location: store.url + path(n) })(req, res))
+    const outcome = await download(link.url).then((bytes) => bytes.equals(content), reasonOf)
+    expect(outcome).toEqual(resumes || expect.stringMatching(/the link now leads to another URL$/))
+    // To node-fetch, another port is no other site: it sends them along by itself.
+    const expected = name.endsWith("node-fetch") ? "secret" : undefined
+    expect(new Set([...store.header("authorization"), ...store.header("cookie")])).toEqual(
+      new Set([expected])
+    )
+  })
+})
+
+it("keeps from another origin the credentials that a hook or a wrapper adds to a continuation", async () => {
+  const beforeRetry = ({ request }) => request.headers.set("authorization", "secret")
+  const signing = (url, init) =>
+    fetch(url, { ...init, headers: { ...init.headers, authorization: "secret" } })
+  for (const options of [{ beforeRetry }, { fetch: signing }]) {
+    const store = await serve(broken(), file(content))
+    const link = await serve(answer(302, { location: store.url }))
+    const response = await createFetch({ resume: true, backoff: [1], ...options })(link.url)
+    expect(content.equals(await response.bytes())).toBe(true)
+    expect(store.header("authorization")).toEqual([undefined, undefined])
+  }
+})
+
+it("continues from the URL that beforeRetry gives", async () => {
+  const server = await serve(broken(), file(content))
+  const beforeRetry = () => new Request(`${server.url}/?signature=new`)
+  const response = await createFetch({ resume: true, backoff: [1], beforeRetry })(server.url)
+  expect([content.equals(await response.bytes()), server.requests[1].url]).toEqual([true, "/?signature=new"])
 })
 
 describe("a resuming Response", () => {
@@ -155,8 +223,9 @@ describe("a resuming Response", () => {
 })
 
 describe("the rules", () => {
-  const download = resumableDownload({ status: 200, headers: { etag, "content-length": "100" } })
-  const next = (headers, from = download) => continuation(from, 10, { status: 206, headers })
+  const source = { url: "http://a.test/", redirected: false }
+  const download = resumableDownload({ status: 200, headers: { etag, "content-length": "100" } }, source)
+  const next = (headers, from = download) => continuation(from, 10, { status: 206, headers }, source)
 
   it.each([
     [200, { etag, "accept-ranges": "none" }, false],
@@ -169,7 +238,7 @@ describe("the rules", () => {
     [206, { etag, "content-range": "bytes 5-4/10" }, false],
     [206, { etag, "content-range": "bytes 5-10/10" }, false]
   ])("%i %j can resume: %s", (status, headers, expected) => {
-    expect(resumableDownload({ status, headers }) !== undefined).toBe(expected)
+    expect(resumableDownload({ status, headers }, source) !== undefined).toBe(expected)
   })
 
   it.each([
@@ -182,7 +251,7 @@ describe("the rules", () => {
   ])("judges the answer %j", (headers, expected) => expect(next(headers)).toEqual(expected))
 
   it("learns the size of a chunked body from the first range", () => {
-    const chunked = resumableDownload({ status: 200, headers: { etag } })
+    const chunked = resumableDownload({ status: 200, headers: { etag } }, source)
     expect(next({ "content-range": "bytes 10-49/100" }, chunked)).toEqual(download)
     expect(next({ "content-range": "bytes 10-49/*" }, chunked)).toBe(
       "the server did not tell the file's size"

@@ -5,7 +5,7 @@ import { withRetry } from "effect-retry/http"
 import { FetchHttpClient, HttpBody, HttpClient, HttpClientRequest } from "effect/http"
 import { TestClock } from "effect/testing"
 import { failureOf } from "../support/clients.ts"
-import { answer, endless, serve } from "../support/servers.ts"
+import { answer, endless, serve, stall } from "../support/servers.ts"
 
 const base = Effect.runSync(Effect.provide(HttpClient.HttpClient, FetchHttpClient.layer))
 const quick = (options = {}) => withRetry({ backoff: [1], ...options })
@@ -62,6 +62,15 @@ it("does not retry the error of another middleware, or a body on a GET", async (
   const onRetry = () => Effect.die("retried")
   expect((await failureOf(run(quick({ onRetry })(base).execute(request))))._tag).toBe("HttpClientError")
 })
+
+it.each([HttpClient.timeout(200), HttpClient.transformResponse(Effect.timeout(200))])(
+  "retries a timeout of the client's own, if that is safe: %#",
+  async (timeout) => {
+    const client = base.pipe(timeout, quick({ attempts: 9 }))
+    expect((await run(client.get((await serve(stall, 200)).url))).status).toBe(200)
+    await failureOf(run(client.post((await serve(stall, 200)).url)))
+  }
+)
 
 it("replays a Stream body only when told that it can, and a raw stream never", async () => {
   const stream = () => HttpBody.stream(Stream.make(Buffer.from("a"), Buffer.from("b")))

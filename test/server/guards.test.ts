@@ -1,3 +1,4 @@
+import { once } from "node:events"
 import { Agent, createServer, get } from "node:http"
 import { Effect } from "effect"
 import { Budget, permanent, policies, retry as retryEffect } from "effect-retry"
@@ -132,6 +133,25 @@ describe.each(Object.keys(guarded))("the guard on %s", (name) => {
     ])
     for (const status of [200, 404, 501])
       expect(await ask(url, { status })).toMatchObject({ status, mark: null })
+  })
+
+  it("never tells the caller of a POST that ran that it was turned away", async () => {
+    const url = await start(async () => ({ status: 500 }), { minRate: 0 })
+    const headers = { "retry-attempt": "1", "idempotency-key": "k" }
+    for (const [method, status] of Object.entries({ POST: 500, PATCH: 500, PUT: 429 }))
+      expect(await ask(url, headers, { method })).toMatchObject({ status, mark: "false" })
+  })
+
+  it("keeps the deadline of a caller that hung up", async () => {
+    const caller = new AbortController()
+    const { promise: patient, resolve } = Promise.withResolvers()
+    const url = await start(async () => {
+      caller.abort()
+      resolve(await sleep(100).then(mayWait))
+      return { status: 503 }
+    })
+    await ask(url, { "request-timeout-ms": "5000" }, { signal: caller.signal }).catch(() => {})
+    expect(await patient).toBe(false)
   })
 })
 
@@ -271,6 +291,20 @@ it.each([
     ["a=1", "b=2"],
     "5"
   ])
+})
+
+it("guardNode frees work that outlives the answer to a caller that hung up", async () => {
+  const [guard, caller] = [guardNode(), new AbortController()]
+  const { promise: patient, resolve } = Promise.withResolvers()
+  const handle = async (res) => {
+    caller.abort()
+    await once(res, "close")
+    res.end("late")
+    resolve(mayWait())
+  }
+  const url = await listen(createServer((req, res) => void guard(req, res, () => handle(res))))
+  await ask(url, { "request-timeout-ms": "5000" }, { signal: caller.signal }).catch(() => {})
+  expect(await patient).toBe(true)
 })
 
 it("guardEffect reaches Effect code where there is no AsyncLocalStorage", async () => {

@@ -6,6 +6,8 @@ import { createFetch } from "effect-retry/fetch"
 import { withRetry } from "effect-retry/http"
 import { FetchHttpClient, HttpBody, HttpClient, HttpClientRequest } from "effect/http"
 import { Stream } from "effect"
+import nodeFetch from "node-fetch"
+import { fetch as undiciFetch } from "undici"
 import { describe, onTestFinished } from "vitest"
 
 const bodyOf = (body) => {
@@ -17,30 +19,32 @@ const bodyOf = (body) => {
     : HttpBody.empty
 }
 
-const effectClient = (layer) => (options) => {
-  const runtime = ManagedRuntime.make(layer)
-  onTestFinished(() => runtime.dispose())
-  const transform = withRetry(options)
-  return async (url, { method = "GET", headers, body, signal, ...init } = {}) => {
-    const request = HttpClientRequest.make(method)(url, { headers, body: bodyOf(body) })
-    const call = HttpClient.HttpClient.use((client) => transform(client).execute(request)).pipe(
-      Effect.provideService(FetchHttpClient.RequestInit, init),
-      Effect.provideContext(await runtime.context())
-    )
-    const response = await runPromise(call, { signal })
-    const bytes = () => runPromise(response.arrayBuffer).then((buffer) => Buffer.from(buffer))
-    return {
-      source: response,
-      status: response.status,
-      url: response.url,
-      bytes,
-      text: () => runPromise(response.text)
+const effectClient =
+  (layer, pipe = (client, retrying) => retrying(client)) =>
+  (options) => {
+    const runtime = ManagedRuntime.make(layer)
+    onTestFinished(() => runtime.dispose())
+    const transform = withRetry(options)
+    return async (url, { method = "GET", headers, body, signal, ...init } = {}) => {
+      const request = HttpClientRequest.make(method)(url, { headers, body: bodyOf(body) })
+      const call = HttpClient.HttpClient.use((client) => pipe(client, transform).execute(request)).pipe(
+        Effect.provideService(FetchHttpClient.RequestInit, init),
+        Effect.provideContext(await runtime.context())
+      )
+      const response = await runPromise(call, { signal })
+      const bytes = () => runPromise(response.arrayBuffer).then((buffer) => Buffer.from(buffer))
+      return {
+        source: response,
+        status: response.status,
+        url: response.url,
+        bytes,
+        text: () => runPromise(response.text)
+      }
     }
   }
-}
 
-const fetchClient = (options) => {
-  const fetch = createFetch(options)
+const fetchClient = (send?) => (options) => {
+  const fetch = createFetch({ fetch: send, ...options })
   return async (url, init) => {
     const response = await fetch(url, { duplex: "half", ...init })
     const bytes = async () => Buffer.from(await response.arrayBuffer())
@@ -55,16 +59,36 @@ const fetchClient = (options) => {
 }
 
 const clients = {
-  createFetch: fetchClient,
+  createFetch: fetchClient(),
   "withRetry on fetch": effectClient(FetchHttpClient.layer),
   "withRetry on node:http": effectClient(NodeHttpClient.layerNodeHttp)
 }
 
-/** Waits are 1 ms unless the options say otherwise. For mutants of the shared rules, one client is enough. */
-export const everyClient = (title, body) =>
-  describe.each(process.env.MUTATE ? ["createFetch"] : Object.keys(clients))(`${title}, through %s`, (name) =>
-    body((options = {}) => clients[name]({ backoff: [1], ...options }), name)
+const follow = HttpClient.followRedirects()
+
+const redirecting = {
+  createFetch: clients.createFetch,
+  "createFetch on npm's undici": fetchClient(undiciFetch),
+  "createFetch on node-fetch": fetchClient(nodeFetch),
+  "withRetry on fetch": clients["withRetry on fetch"],
+  "withRetry around followRedirects": effectClient(NodeHttpClient.layerNodeHttp, (client, retrying) =>
+    client.pipe(follow, retrying)
+  ),
+  "withRetry inside followRedirects": effectClient(NodeHttpClient.layerUndici, (client, retrying) =>
+    client.pipe(retrying, follow)
   )
+}
+
+/** Waits are 1 ms unless the options say otherwise. For mutants of the shared rules, one client is enough. */
+const every = (all) => (title, body) =>
+  describe.each(process.env.MUTATE ? ["createFetch"] : Object.keys(all))(`${title}, through %s`, (name) =>
+    body((options = {}) => all[name]({ backoff: [1], ...options }), name)
+  )
+
+export const everyClient = every(clients)
+
+/** Each way in which redirects come to be followed. */
+export const everyRedirectingClient = every(redirecting)
 
 export const failureOf = (promise) =>
   promise.then(

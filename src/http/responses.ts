@@ -1,0 +1,22 @@
+// Responses of our own making that pass for those of `fetch`.
+import { isNodeStream } from "./bodies.ts"
+
+/** Sets the fields that a Response's constructor cannot, on it and on its clones. */
+export const withFields = (response: Response, fields: Partial<Response>): Response => {
+  const clone = response.clone.bind(response)
+  for (const [name, value] of Object.entries({ ...fields, clone: () => withFields(clone(), fields) }))
+    Object.defineProperty(response, name, { value, configurable: true })
+  return response
+}
+
+/** `response` with another body. node-fetch's stays one of node-fetch's, around a Node stream. */
+export const withBody = (response: Response, body: ReadableStream<Uint8Array>): Response => {
+  const { url, redirected, type, body: old } = response
+  const copy = isNodeStream(old)
+    ? new (response.constructor as typeof Response)(
+        old.constructor.from(body, { objectMode: false }),
+        response
+      )
+    : new Response(body, response)
+  return withFields(copy, { url, redirected, type })
+}
