@@ -14,14 +14,18 @@ const imports = {
   "exponential-backoff": "{ backOff }"
 }
 
-const sizes = mapValues(imports, (names, from) => {
+const bundled = (names: string, from: string) => {
   const stdin = { contents: `export ${names} from "${from}"`, resolveDir: import.meta.dirname }
   const [bundle] = buildSync({ stdin, bundle: true, minify: true, format: "esm", write: false }).outputFiles
   const kB = gzipSync(bundle!.contents, { level: 9 }).length / 1000
   return { median: kB, low: kB, high: kB, rounds: [kB] }
-})
+}
+const sizes = mapValues(imports, bundled)
 printTable("Bundled by esbuild, minified and gzipped", "kB", sizes, "p-retry")
 check("retry from /promise, in kB", sizes["effect-retry/promise"]!.median, "at most", 20)
+
+const withClassify = bundled("{ retry, classify }", "effect-retry/promise").median
+check("what classify adds, in kB", withClassify - sizes["effect-retry/promise"]!.median, "at most", 4)
 
 const importTime = (from: string) => (): number => {
   const script = `const start = performance.now(); await import("${from}"); console.log(performance.now() - start)`

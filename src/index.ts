@@ -11,7 +11,7 @@ export { isPermanent, Permanent, permanent, type Unwrapped } from "./errors/perm
 export type { Reason } from "./errors/reason.ts"
 export { Budget, type BudgetOptions } from "./limits/budget.ts"
 export { Hedge } from "./limits/hedge.ts"
-export type { PolicyOptions } from "./policy/options.ts"
+export type { BackoffFunction, FailureInfo, PolicyOptions } from "./policy/options.ts"
 export * as policies from "./policy/policies.ts"
 export type { Policy } from "./policy/policy.ts"
 export type { AttemptInfo, GiveUpEvent, RetryEvent } from "./run/options.ts"

@@ -1,7 +1,9 @@
 // What each entry point loads, so that nobody pays for a part that they do not use.
+import { writeFileSync } from "node:fs"
 import { build } from "esbuild"
-import { expect, it } from "vitest"
-import { root } from "./support/process.ts"
+import { build as rolldown } from "rolldown"
+import { describe, expect, it } from "vitest"
+import { root, scratchFolder } from "./support/process.ts"
 
 const importsOf = async (entry) => {
   const { metafile } = await build({
@@ -38,4 +40,23 @@ it.each([
   const imports = await importsOf(entry)
   expect(imports).toContain("effect/Effect")
   expect(imports.filter((path) => !isCore(path) && !allowed.test(path))).toEqual([])
+})
+
+describe("the tables of classify", () => {
+  const bundlers = {
+    esbuild: async (file) =>
+      (await build({ entryPoints: [file], bundle: true, format: "esm", write: false })).outputFiles[0].text,
+    rolldown: async (input) => (await rolldown({ input, write: false })).output[0].code
+  }
+
+  it.each([
+    ["esbuild", "retry(fetch)", false],
+    ["esbuild", "retry(fetch, { classify })", true],
+    ["rolldown", "retry(fetch, policies.quick)", false],
+    ["rolldown", "retry(fetch, policies.transient)", true]
+  ])("are bundled by %s for %s: %s", async (bundler, call, expected) => {
+    const file = `${scratchFolder()}/main.js`
+    writeFileSync(file, `import { classify, policies, retry } from "effect-retry/promise"; await ${call}`)
+    expect((await bundlers[bundler](file)).includes("SlowDown")).toBe(expected)
+  })
 })

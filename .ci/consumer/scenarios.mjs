@@ -1,6 +1,6 @@
 // What every runtime must do against the flaky server. It uses nothing but web APIs.
 import { createFetch } from "effect-retry/fetch"
-import { permanent, retry } from "effect-retry/promise"
+import { classify, permanent, retry } from "effect-retry/promise"
 
 export const run = async (base, deadUrl) => {
   let id = 0
@@ -20,6 +20,7 @@ export const run = async (base, deadUrl) => {
     await viaFetch(input, init, { onRetry: () => retries++ }).catch(() => {})
     return retries
   }
+  const kindOf = (target) => get(target).catch((error) => classify(error).kind)
   const form = new FormData()
   form.append("a", "1")
 
@@ -34,6 +35,11 @@ export const run = async (base, deadUrl) => {
       "TimeoutError"
     ],
     "retry: hedge": [() => viaRetry(url("hang/200"), { hedge: { after: 200 } }), "GET "],
+    "classify: a drop": [() => kindOf(url("drop")), "uncertain"],
+    "classify: a reset": [() => kindOf(url("reset")), "uncertain"],
+    "classify: a cut body": [() => kindOf(url("cut")), "uncertain"],
+    "classify: a refused connection": [async () => /^un(applied|certain)$/.test(await kindOf(deadUrl)), true],
+    "classify: a bad URL": [() => kindOf("http://127.0.0.1:port/"), "permanent"],
     "fetch: 503, a drop, a reset": [() => viaFetch(url("503/drop/reset/200")), "GET "],
     "fetch: the last response": [() => viaFetch(url("500")), "failed"],
     "fetch: a Request's body": [

@@ -1,3 +1,7 @@
+// What the rest of the package needs of a `classify` option. It imports no table, so it brings none along.
+import { isPromiseLike } from "effect/Predicate"
+import { peek } from "../errors/causes.ts"
+import { invalid } from "../errors/invalid-policy.ts"
 import type { Kind } from "./kind.ts"
 
 /**
@@ -12,3 +16,25 @@ export interface Classification {
   /** The wait that the failure asks for, in milliseconds. */
   readonly retryAfter?: number | undefined
 }
+
+export type Classifier<E = unknown> = (error: E) => Classification
+
+const KINDS: ReadonlyArray<unknown> = ["throttled", "unapplied", "uncertain", "unknown", "permanent"]
+
+/**
+ * The one way to ask a classifier, which may be the user's: `classificationOf(plan.classify ?? classify, error)`.
+ * The hint is a number from 0, or `undefined`. Throws `InvalidPolicy` for a wrong answer.
+ */
+export const classificationOf = (classifier: Classifier, error: unknown): Classification => {
+  const answer: unknown = classifier(error)
+  const [kind, hint] = [peek(answer, "kind"), peek(answer, "retryAfter") ?? NaN]
+  if (KINDS.includes(kind) && typeof hint === "number")
+    return { kind: kind as Kind, retryAfter: hint >= 0 ? hint : undefined }
+  if (isPromiseLike(answer)) answer.then(undefined, () => {})
+  const wrong = invalid("classify", answer, `must return { kind: "${KINDS.join('" | "')}", retryAfter?: ms }`)
+  throw Object.assign(wrong, { cause: error })
+}
+
+/** Whether a failure of this kind may be retried. */
+export const mayRetry = (kind: Kind, idempotent: boolean): boolean =>
+  idempotent ? kind !== "permanent" : kind === "throttled" || kind === "unapplied"

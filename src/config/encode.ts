@@ -1,3 +1,4 @@
+import { classify } from "../classify/classify.ts"
 import { InvalidPolicy } from "../errors/invalid-policy.ts"
 import { LocalBudget } from "../limits/budget.ts"
 import { policyFields } from "../policy/options.ts"
@@ -18,7 +19,12 @@ const COMBINATION = Symbol()
 const isCode = ([name, value]: [string, unknown]): boolean =>
   typeof value === "function" ||
   value === COMBINATION ||
+  name === "idempotent" ||
   (name === "budget" && !(value instanceof LocalBudget))
+
+/** Our own `classify` is written as its preset, and `idempotent: true` is the default. */
+const isImplied = (name: string, value: unknown): boolean =>
+  (name === "classify" && value === classify) || (name === "idempotent" && value === true)
 
 /** A policy as settings: the options that it was given, with durations in milliseconds. */
 export const encodePolicy = (policy: Policy): Record<string, unknown> => {
@@ -26,12 +32,12 @@ export const encodePolicy = (policy: Policy): Record<string, unknown> => {
   const given = plan.parts ? { ...options, backoff: COMBINATION } : options
   // In one order, so that equal policies are written alike.
   const entries = Object.keys(policyFields).flatMap((name) =>
-    Object.entries(given).filter(([key]) => key === name)
+    Object.entries(given).filter(([key, value]) => key === name && !isImplied(key, value))
   )
   const problems = entries.filter(isCode).map(([field, value]) => ({
     field,
     value:
-      typeof value === "function"
+      typeof value === "function" || field === "idempotent"
         ? value
         : field === "budget"
           ? "a shared or combined budget"
@@ -39,5 +45,8 @@ export const encodePolicy = (policy: Policy): Record<string, unknown> => {
     advice: "is code, and cannot be written as a setting"
   }))
   if (problems.length > 0) throw new InvalidPolicy({ problems })
-  return Object.fromEntries(entries.map(([name, value]) => [name, toJson(value)]))
+  return {
+    ...(options.classify && { preset: "transient" }),
+    ...Object.fromEntries(entries.map(([name, value]) => [name, toJson(value)]))
+  }
 }

@@ -6,7 +6,11 @@ import { peek, someCause } from "./causes.ts"
 interface Ledger {
   readonly notes: WeakMap<object, number>
   serial: number
+  /** Stand-ins for the latest responses that were given up on, by fingerprint. */
+  copies?: Map<string, object>
 }
+
+const MAX_COPIES = 4096
 
 let shared: Ledger | undefined
 
@@ -20,13 +24,41 @@ const ledger = (): Ledger =>
 /** The serial number of the latest note. Take it as an attempt begins. */
 export const currentSerial = (): number => ledger().serial
 
-export const markExhausted = (error: unknown): void => {
-  if (isObjectKeyword(error)) ledger().notes.set(error, ++ledger().serial)
+/** What is left of a response in a copy such as Octokit's, which shares no object with it. */
+const fingerprint = (response: unknown, date: unknown): string =>
+  [peek(response, "status"), peek(response, "url"), date].join()
+
+/** An SDK that stands between two retries throws an error of its own, and keeps only traces of the response. */
+const tracesOf = (response: Response): Array<object> => {
+  const copies = (ledger().copies ??= new Map())
+  const [key, standIn] = [fingerprint(response, response.headers.get("date")), {}]
+  copies.delete(key)
+  if (copies.set(key, standIn).size > MAX_COPIES) copies.delete(copies.keys().next().value as string)
+  return [response.headers, standIn]
 }
 
-// HTTP clients throw errors that hold the response in `response`.
+export const markExhausted = (error: unknown): void => {
+  if (!isObjectKeyword(error)) return
+  const serial = ++ledger().serial
+  const isResponse = peek(error, Symbol.toStringTag) === "Response" && peek(peek(error, "headers"), "get")
+  const traces = isResponse ? tracesOf(error as Response) : []
+  for (const part of [error, ...traces]) ledger().notes.set(part, serial)
+}
+
+// HTTP clients throw errors that hold the response, its headers, or a copy.
 const somePart = (error: unknown, test: (part: object) => boolean): boolean =>
-  someCause(error, (link) => test(link) || test(peek(link, "response") as object))
+  someCause(error, (link) => {
+    const response = peek(link, "response")
+    const headers = peek(response, "headers")
+    const isCopy = headers && !peek(headers, "get")
+    const standIn = isCopy && ledger().copies?.get(fingerprint(response, peek(headers, "date")))
+    return [link, response, peek(link, "headers"), standIn].some((part) => part && test(part))
+  })
+
+/** The AWS SDK and got count their own attempts in their errors. */
+const wasRetriedByClient = (error: object): boolean =>
+  (peek(peek(error, "$metadata"), "attempts") as number) > 1 ||
+  (peek(peek(error, "request"), "retryCount") as number) > 0
 
 /** Drops this error's notes up to `serial`: they are from an earlier use of the same object. */
 export const forgetExhaustion = (error: unknown, serial: number): void => {
@@ -39,9 +71,11 @@ export const forgetExhaustion = (error: unknown, serial: number): void => {
 
 /**
  * Whether a retry ran out of attempts, time or budget on this error or response, or on one of its causes.
+ * A client's own retries count, where its error tells of them.
  *
  * @example
  * if (isExhausted(error)) return serveStaleCopy()
  */
 export const isExhausted = (errorOrResponse: unknown): boolean =>
-  somePart(errorOrResponse, (part) => ledger().notes.has(part))
+  somePart(errorOrResponse, (part) => ledger().notes.has(part)) ||
+  someCause(errorOrResponse, wasRetriedByClient)

@@ -23,7 +23,9 @@ export class Download {
     this.#idleTimeout = Math.min(idleTimeout, 2 ** 31 - 1)
     const pacing = Object.entries(checkOptions(retry, fetchFields)).filter(([key]) => PACING.includes(key))
     const retryIf = (error: unknown): boolean => this.#broken.has(error as object)
-    this.restarts = resolve({ ...Object.fromEntries(pacing), retryIf, retryExhausted: false })
+    const plan = resolve({ ...Object.fromEntries(pacing), retryIf, retryExhausted: false })
+    // A policy's classifier has had its say on the request. What broke the body is for us to judge.
+    this.restarts = { ...plan, classify: undefined }
     this.#fetch = createFetch({
       resume: true,
       ...(Schedule.isSchedule(retry) ? { policy: retry as never } : (retry as object))

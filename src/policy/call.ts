@@ -29,7 +29,7 @@ import { inheritedTime, reportGiveUp } from "./enclosing.ts"
 import { type ForeignSchedule, openSchedule } from "./foreign-schedule.ts"
 import { andThen, type NowOrLater } from "./now-or-later.ts"
 import type { PolicyPlan } from "./plan.ts"
-import { askRetryAfter, askRetryIf } from "./questions.ts"
+import { askClassify, askRetryAfter, askRetryIf } from "./questions.ts"
 
 export class Call<Plan extends PolicyPlan = PolicyPlan> {
   readonly plan: Plan
@@ -244,13 +244,14 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     const result = rule(answers)
     const { ask } = result as Partial<Question>
     if (!ask) return result as A
-    return andThen(this.#ask(ask, failure), (answer) =>
+    return andThen(this.#ask(ask, failure, answers), (answer) =>
       this.#consult(failure, rule, { ...answers, [ask]: answer })
     )
   }
 
-  #ask(question: keyof Answers, failure: Failure): NowOrLater<unknown> {
-    if (question === "retryIf") return askRetryIf(this.plan, failure)
+  #ask(question: keyof Answers, failure: Failure, answers: Answers): NowOrLater<unknown> {
+    if (question === "classify") return askClassify(this.plan, failure.error)
+    if (question === "retryIf") return askRetryIf(this.plan, failure, answers.classify?.kind)
     return question === "schedule"
       ? this.#schedule?.step(failure.error)
       : askRetryAfter(this.plan, failure.error)

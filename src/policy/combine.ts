@@ -1,9 +1,10 @@
 import * as Effect from "effect/Effect"
+import { type Classification, type Classifier, mayRetry } from "../classify/classification.ts"
 import type { Budget } from "../limits/budget.ts"
 import { hintOf, saysNotRetryable } from "./decide.ts"
 import { asEffect } from "./now-or-later.ts"
 import type { PlanOptions, PolicyPlan } from "./plan.ts"
-import { askRetryAfter, askRetryIf } from "./questions.ts"
+import { askClassify, askRetryAfter, askRetryIf } from "./questions.ts"
 
 const bothBudgets = (first: Budget, second: Budget): Budget => ({
   deposit(now) {
@@ -22,6 +23,26 @@ const bothBudgets = (first: Budget, second: Budget): Budget => ({
   blank: () => bothBudgets(first.blank(), second.blank())
 })
 
+/** The kind is that of a part which stops; else of one that needs proof; else of the first that knows. */
+const allClassifiers =
+  (parts: ReadonlyArray<PolicyPlan>): Classifier =>
+  (error): Classification => {
+    const answers = parts.map((part) => ({
+      idempotent: part.idempotent,
+      ...(askClassify(part, error) ?? {
+        kind: !part.retryIf && saysNotRetryable(error) ? ("permanent" as const) : ("unknown" as const)
+      })
+    }))
+    const deciding =
+      answers.find(({ kind, idempotent }) => !mayRetry(kind, idempotent)) ??
+      answers.find(({ idempotent }) => !idempotent) ??
+      answers.find(({ kind }) => kind !== "unknown")
+    return {
+      kind: deciding?.kind ?? "unknown",
+      retryAfter: Math.max(...answers.map(({ retryAfter }) => retryAfter ?? -1))
+    }
+  }
+
 /** The tightest of each limit, and the sum of the backoffs. A hint counts once, not once for each part. */
 export const combinedOptions = (parts: ReadonlyArray<PolicyPlan>): PlanOptions => {
   const least = (limit: "attempts" | "deadline" | "maxRetryAfter" | "resetAfter"): number =>
@@ -30,10 +51,18 @@ export const combinedOptions = (parts: ReadonlyArray<PolicyPlan>): PlanOptions =
   const name = parts.find((part) => part.name !== undefined)?.name
 
   const retryIf: PlanOptions["retryIf"] = (error, call) =>
-    parts.every((part) => (part.retryIf ? askRetryIf(part, { error, ...call }) : !saysNotRetryable(error)))
+    parts.every((part) =>
+      part.retryIf ? askRetryIf(part, { error, ...call }, call.kind) : call.kind || !saysNotRetryable(error)
+    )
   const retryAfter: PlanOptions["retryAfter"] = (error) =>
     Math.max(
-      ...parts.map((part) => hintOf(part, error, { retryAfter: askRetryAfter(part, error) }) as number)
+      ...parts.map(
+        (part) =>
+          hintOf(part, error, {
+            classify: askClassify(part, error),
+            retryAfter: askRetryAfter(part, error)
+          }) as number
+      )
     ) || undefined
 
   return {
@@ -42,6 +71,8 @@ export const combinedOptions = (parts: ReadonlyArray<PolicyPlan>): PlanOptions =
     deadline: least("deadline"),
     maxRetryAfter: least("maxRetryAfter"),
     resetAfter: least("resetAfter"),
+    ...(parts.some((part) => part.classify) && { classify: allClassifiers(parts) }),
+    idempotent: parts.every((part) => part.idempotent),
     ...(parts.some((part) => part.retryIf) && { retryIf }),
     ...(parts.some((part) => part.retryAfter) && { retryAfter }),
     ...(budgets.length > 0 && { budget: budgets.reduce(bothBudgets) }),

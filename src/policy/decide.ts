@@ -1,5 +1,6 @@
 // The one place that decides whether to retry and how long to wait. It reads no clock and changes nothing.
 import * as Duration from "effect/Duration"
+import { type Classification, mayRetry } from "../classify/classification.ts"
 import { peek } from "../errors/causes.ts"
 import { isPermanent } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
@@ -25,6 +26,7 @@ export interface Failure {
 
 /** What the user's code has said of this failure so far. */
 export interface Answers {
+  readonly classify?: Classification | undefined
   readonly retryIf?: boolean
   /** A foreign Schedule's wait, or why it ended. */
   readonly schedule?: number | Reason
@@ -67,8 +69,14 @@ export const refusal = (
   const veto = plan.protocol?.veto(error)
   if (veto) return veto
   if (failure.exhausted && !plan.retryExhausted) return "nested"
+  if (plan.classify) {
+    if (!answers.classify) return { ask: "classify" }
+    // Whoever polls with `until` expects even a 404 to change.
+    const isPolling = failure.turnedDown && plan.idempotent
+    if (!isPolling && !mayRetry(answers.classify.kind, plan.idempotent)) return "permanent"
+  }
   if (failure.turnedDown) return undefined
-  if (!plan.retryIf) return saysNotRetryable(error) ? "permanent" : undefined
+  if (!plan.retryIf) return !plan.classify && saysNotRetryable(error) ? "permanent" : undefined
   if (answers.retryIf === undefined) return { ask: "retryIf" }
   return answers.retryIf ? undefined : "retryIf"
 }
@@ -76,7 +84,8 @@ export const refusal = (
 /** The wait that the error asks for, in milliseconds; 0 if none. */
 export const hintOf = (plan: PolicyPlan, error: unknown, answers: Answers): number | Question => {
   if (plan.retryAfter && answers.retryAfter === undefined) return { ask: "retryAfter" }
-  if (plan.retryAfter || plan.protocol) return answers.retryAfter ?? plan.protocol?.hint(error) ?? 0
+  const hinted = answers.retryAfter ?? answers.classify?.retryAfter ?? plan.protocol?.hint(error)
+  if (hinted !== undefined || plan.retryAfter || plan.protocol) return hinted ?? 0
   const own = peek(error, "retryAfter")
   const hint = Duration.isDuration(own) ? own : peek(peek(error, "reason"), "retryAfter")
   return Duration.isDuration(hint) && !plan.schedule ? (toMillis(hint) ?? 0) : 0

@@ -1,5 +1,7 @@
 import type * as Duration from "effect/Duration"
 import { isObject } from "effect/Predicate"
+import type { Classifier } from "../classify/classification.ts"
+import type { Kind } from "../classify/kind.ts"
 import type { Budget } from "../limits/budget.ts"
 import * as Field from "../options/fields.ts"
 
@@ -12,7 +14,13 @@ export interface Spread {
   readonly max: number
 }
 
-export type BackoffFunction<E> = (failure: {
+/**
+ * A `backoff` of your own.
+ *
+ * @example
+ * const squares: BackoffFunction = ({ attempt }) => 100 * attempt ** 2
+ */
+export type BackoffFunction<E = unknown> = (failure: {
   readonly attempt: number
   readonly error: E
   readonly elapsed: number
@@ -20,7 +28,21 @@ export type BackoffFunction<E> = (failure: {
   readonly previousDelay: number
 }) => Duration.Input
 
-export type RetryIf<E> = (error: E, call: { readonly attempt: number; readonly elapsed: number }) => boolean
+/**
+ * What `retryIf` is told beside the error.
+ *
+ * @example
+ * const isKnown = (_: unknown, { kind }: FailureInfo) => kind !== "unknown"
+ */
+export interface FailureInfo {
+  /** The attempt that failed. */
+  readonly attempt: number
+  readonly elapsed: number
+  /** Only with `classify`. */
+  readonly kind?: Kind | undefined
+}
+
+export type RetryIf<E> = (error: E, call: FailureInfo) => boolean
 
 /** What `policies.make` takes. A number is milliseconds, and `undefined` means the default. */
 export interface PolicyOptions<E = unknown> {
@@ -38,6 +60,10 @@ export interface PolicyOptions<E = unknown> {
   readonly jitter?: "none" | "full" | "equal" | "decorrelated" | Spread | undefined
   /** Total time from the start of the first attempt. A wait that cannot fit is not taken. */
   readonly deadline?: Duration.Input | undefined
+  /** Tells what an error means and how long it asks to wait: our `classify`, or yours around it. */
+  readonly classify?: Classifier<E> | undefined
+  /** With `false`, only a failure that provably had no effect is retried. Needs `classify`. Default: `true`. */
+  readonly idempotent?: boolean | undefined
   /** Which errors to retry. It never lifts a limit. Default: any. */
   readonly retryIf?: RetryIf<E> | undefined
   /** The wait that an error asks for. Default: its `retryAfter`, when that is a `Duration`. */
@@ -90,6 +116,8 @@ export const policyFields = {
     readJitter
   ),
   deadline: Field.anyDuration,
+  classify: Field.callback<Classifier>(),
+  idempotent: Field.boolean,
   retryIf: Field.callback<RetryIf<unknown>>(),
   retryAfter: Field.callback<(error: unknown) => unknown>(),
   maxRetryAfter: Field.anyDuration,

@@ -1,6 +1,7 @@
 // Options are checked once and resolved to a plan: one object of fixed shape, with every default filled in.
 // Nothing past this point reads options.
 import type * as Schedule from "effect/Schedule"
+import type { Classifier } from "../classify/classification.ts"
 import { invalid } from "../errors/invalid-policy.ts"
 import type { Reason } from "../errors/reason.ts"
 import type { Budget } from "../limits/budget.ts"
@@ -29,6 +30,8 @@ export interface PolicyPlan {
   readonly maxDelay: number
   readonly jitter: Spread | "decorrelated"
   readonly deadline: number
+  readonly classify: Classifier | undefined
+  readonly idempotent: boolean
   readonly retryIf: RetryIf<unknown> | undefined
   readonly retryAfter: ((error: unknown) => unknown) | undefined
   readonly maxRetryAfter: number
@@ -65,6 +68,8 @@ export const resolvePolicy = (options: PlanOptions, schedule?: AnyErrorSchedule)
   } = options
   if ((maxDelay ?? Infinity) < (options.delay ?? 0))
     throw invalid("maxDelay", maxDelay, `(yours, or that of the policy) must be at least delay, ${delay} ms`)
+  if (options.idempotent === false && !options.classify)
+    throw invalid("idempotent", false, "needs classify, which tells what is safe to repeat")
 
   const parts = options.backoff ? undefined : options.parts
   const kind = typeof backoff === "string" && !parts ? backoff : "custom"
@@ -81,6 +86,8 @@ export const resolvePolicy = (options: PlanOptions, schedule?: AnyErrorSchedule)
     maxDelay: maxDelay ?? (grows ? Math.max(DEFAULT_CAP, longestFirstWait) : Infinity),
     jitter,
     deadline,
+    classify: options.classify,
+    idempotent: options.idempotent ?? true,
     retryIf: options.retryIf,
     retryAfter: options.retryAfter,
     maxRetryAfter: options.maxRetryAfter ?? 60_000,

@@ -1,4 +1,5 @@
 import type * as Schedule from "effect/Schedule"
+import { classify } from "../classify/classify.ts"
 import type { DeadlineExceeded } from "../errors/failures.ts"
 import { invalid } from "../errors/invalid-policy.ts"
 import { readOptions } from "../options/fields.ts"
@@ -45,6 +46,9 @@ const upToAQuarterMore = { min: 1, max: 1.25 }
 
 /** All the defaults: 4 attempts, with waits drawn from up to 200, 400 and 800 ms. */
 export const exponentialJitter: Preset = /* @__PURE__ */ make()
+
+/** The defaults, with `classify`: it stops at what is hopeless, and waits as long as the server asks. */
+export const transient: Preset = /* @__PURE__ */ make({ classify })
 
 /** The defaults, but each wait is at least half its backoff. */
 export const equalJitter: Preset = /* @__PURE__ */ make({ jitter: "equal" })

@@ -2,6 +2,8 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
+import { type Classification, classificationOf } from "../classify/classification.ts"
+import type { Kind } from "../classify/kind.ts"
 import { invalid } from "../errors/invalid-policy.ts"
 import { toMillis } from "../options/durations.ts"
 import type { Failure } from "./decide.ts"
@@ -16,10 +18,14 @@ export const answerOf = (field: string, answer: unknown): boolean => {
   return Boolean(answer)
 }
 
+export const askClassify = ({ classify }: PolicyPlan, error: unknown): Classification | undefined =>
+  classify && classificationOf(classify, error)
+
 export const askRetryIf = (
   { retryIf }: PolicyPlan,
-  { error, attempt, elapsed }: Pick<Failure, "error" | "attempt" | "elapsed">
-): boolean => answerOf("retryIf", retryIf?.(error, { attempt, elapsed }))
+  { error, attempt, elapsed }: Pick<Failure, "error" | "attempt" | "elapsed">,
+  kind: Kind | undefined
+): boolean => answerOf("retryIf", retryIf?.(error, kind ? { attempt, elapsed, kind } : { attempt, elapsed }))
 
 export const askRetryAfter = ({ retryAfter }: PolicyPlan, error: unknown): number | null => {
   const answer = retryAfter?.(error) ?? NaN

@@ -48,7 +48,7 @@ const walk = (plan: Plan, error: unknown, limit: number, draw: (nth: number) => 
     plan,
     () => total,
     () => draw(draws++),
-    () => ({ budget: undefined, retryIf: () => true, retryAfter: () => undefined })
+    () => ({ budget: undefined, classify: undefined, retryIf: () => true, retryAfter: () => undefined })
   )
   const call = rehearsal.begin()
   const waits: Array<number> = []

@@ -6,7 +6,7 @@ import { Effect, FileSystem } from "effect"
 import { classify } from "effect-retry"
 import { expect, it, onTestFinished } from "vitest"
 import { exec, scratchFolder } from "../support/process.ts"
-import { failureOf } from "../support/sdks.ts"
+import { attemptsFor, failureOf } from "../support/sdks.ts"
 
 it.each([
   ["ENOENT", (folder) => readFile(`${folder}/missing`)],
@@ -20,6 +20,7 @@ it.each([
   writeFileSync(`${folder}/file`, "")
   const error = await failureOf(() => act(folder))
   expect([error.code, classify(error)]).toEqual([code, { kind: "permanent" }])
+  expect(await attemptsFor(() => act(folder))).toBe(1)
 })
 
 it("EAGAIN is unapplied", async () => {

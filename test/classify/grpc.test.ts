@@ -1,5 +1,5 @@
 import { status } from "@grpc/grpc-js"
-import { classify } from "effect-retry"
+import { classify, policies, retry } from "effect-retry/promise"
 import { expect, it } from "vitest"
 import { freePort } from "../support/daemon.ts"
 import { grpcClient, serveGrpc } from "../support/grpc.ts"
@@ -33,4 +33,19 @@ it("takes the client's own deadline, and a server that is down, for uncertain", 
   const late = await failureOf(() => call({ deadline: Date.now() + 30 }))
   const down = await failureOf(grpcClient(`ipv4:127.0.0.1:${await freePort()}`))
   expect([late, down].map(classify)).toEqual([{ kind: "uncertain" }, { kind: "uncertain" }])
+})
+
+it("spends one request on a hopeless error", async () => {
+  const { call, times } = await serveGrpc({ code: status.UNAUTHENTICATED })
+  await failureOf(() => retry(() => call(), policies.transient))
+  expect(times).toHaveLength(1)
+})
+
+it("waits out a pushback", async () => {
+  const { call, times } = await serveGrpc(
+    { code: status.RESOURCE_EXHAUSTED, pushback: "100" },
+    { code: status.OK }
+  )
+  expect(await retry(() => call(), { classify, delay: 0 })).toBe("hello")
+  expect(times[1] - times[0]).toBeGreaterThan(95)
 })

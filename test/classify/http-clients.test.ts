@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs"
 import { createServer } from "node:https"
-import { classify } from "effect-retry"
+import { classify, policies, retry } from "effect-retry/promise"
 import { describe, expect, it } from "vitest"
 import { awsError, failureOf, json, sdks } from "../support/sdks.ts"
 import { answer, deadUrl, drop, listen, reset, serve, stall } from "../support/servers.ts"
@@ -16,6 +16,20 @@ const cutBody = (req, res) =>
     .write("{", () => setTimeout(drop, 25, req))
 
 describe.each(Object.entries(sdks))("%s", (name, call) => {
+  it("a hopeless error costs one request", async () => {
+    const { url, requests } = await serve(401)
+    await failureOf(() => retry(() => call(url), policies.transient))
+    expect(requests).toHaveLength(1)
+  })
+
+  it("a hint is waited out", async () => {
+    const times = []
+    const timed = (step) => (req, res) => (times.push(performance.now()), step(req, res))
+    const { url } = await serve(timed(answer(429, { "retry-after": "0.1" })), timed(json(200)))
+    await retry(() => call(url), { policy: policies.transient, delay: 0 })
+    expect(times[1] - times[0]).toBeGreaterThan(95)
+  })
+
   it.each([
     [400, "permanent"],
     [401, "permanent"],

@@ -1,9 +1,9 @@
 import { DatabaseSync } from "node:sqlite"
 import BetterSqlite from "better-sqlite3"
-import { classify } from "effect-retry"
+import { classify, retry } from "effect-retry/promise"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { scratchFolder } from "../support/process.ts"
-import { failureOf } from "../support/sdks.ts"
+import { attemptsFor, failureOf } from "../support/sdks.ts"
 
 describe.each([
   ["node:sqlite", DatabaseSync],
@@ -27,6 +27,15 @@ describe.each([
     const [db, other] = twoConnections()
     other.exec("begin immediate")
     expect(await kindOf(db, "insert into t values (2)")).toBe("unapplied")
+  })
+
+  it("spends one attempt on a constraint, and outlasts a lock", async () => {
+    const [db, other] = twoConnections()
+    expect(await attemptsFor(() => db.exec("insert into t values (1)"))).toBe(1)
+    other.exec("begin immediate")
+    const options = { classify, idempotent: false, delay: 0, onRetry: () => void other.exec("commit") }
+    await retry(() => db.exec("insert into t values (2)"), options)
+    expect(other.prepare("select id from t").all()).toHaveLength(2)
   })
 
   it("a stale snapshot, which has an extended code, is unapplied", async () => {

@@ -1,7 +1,8 @@
 // Each folder in releases/ holds the programs from one release's docs, and its API. They are never edited.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { describe, expect, it } from "vitest"
-import { needsRedis, runBlock, typeCheck } from "../docs/run.ts"
+import { needsPostgres, needsRedis, runBlock, typeCheck } from "../docs/run.ts"
+import { startPostgres } from "../support/postgres.ts"
 import { root, scratchFolder } from "../support/process.ts"
 import { startRedis } from "../support/redis.ts"
 import { goneFrom, surfaceOf } from "./surface.ts"
@@ -21,7 +22,10 @@ describe.each(readdirSync(releases))("release %s", (release) => {
   it("type-checks every program", () => typeCheck(programs))
 
   it.each(programs)("runs $name", async (block) =>
-    runBlock(block, needsRedis(block) ? { REDIS_URL: (await startRedis()).url } : {})
+    runBlock(block, {
+      ...(needsRedis(block) && { REDIS_URL: (await startRedis()).url }),
+      ...(needsPostgres(block) && { DATABASE_URL: (await startPostgres()).url })
+    })
   )
 })
 

@@ -3,12 +3,14 @@ import { dirname, join } from "node:path"
 import { expect, it } from "vitest"
 import { root } from "../support/process.ts"
 import { codeBlocks, pages, programs, textOf } from "./blocks.ts"
-import { needsRedis, runBlock, typeCheck } from "./run.ts"
+import { needsPostgres, needsRedis, runBlock, typeCheck } from "./run.ts"
 
 it("type-checks every program", () => typeCheck(programs))
 
-// The tests of Redis run the others.
-it.each(programs.filter((block) => !needsRedis(block)))("runs $name", (block) => runBlock(block))
+// The tests of Redis and PostgreSQL run the others.
+it.each(programs.filter((block) => !needsRedis(block) && !needsPostgres(block)))("runs $name", (block) =>
+  runBlock(block)
+)
 
 it.each(pages)(
   "has in %s only programs and commands, and names only scripts and files that exist",

@@ -8,6 +8,18 @@ import { answer, file, serve } from "../support/servers.ts"
 import { printedBy } from "./blocks.ts"
 
 export const needsRedis = ({ code }) => code.includes("REDIS_URL")
+export const needsPostgres = ({ code }) => code.includes("DATABASE_URL")
+
+const chat = answer(
+  200,
+  { "content-type": "application/json" },
+  `{"choices":[{"message":{"content":"Hello"}}]}`
+)
+
+const flakyGrpc = async () => {
+  const { serveGrpc } = await import("../support/grpc.ts")
+  return (await serveGrpc({ code: 14 }, { code: 0 })).address
+}
 
 const redirectTo = (url) => `
   const real = globalThis.fetch
@@ -21,12 +33,18 @@ const redirectTo = (url) => `
 export const runBlock = async (block, extraEnv = {}) => {
   const [folder, repository] = [scratchFolder(), gitRepository()]
   const archive = file(git(repository, "archive", "--format=tgz", "--prefix=top/", "HEAD"))
-  const server = await serve(503, (req, res, n) =>
-    req.url.endsWith(".gz") ? archive(req, res, n) : answer(200, {}, `{"name":"Ada"}`)(req, res)
-  )
+  const server = await serve(503, (req, res, n) => {
+    if (req.url.endsWith(".gz")) return archive(req, res, n)
+    return (req.url.endsWith("/chat/completions") ? chat : answer(200, {}, `{"name":"Ada"}`))(req, res)
+  })
   const env = {
     ...process.env,
     ...extraEnv,
+    ...(block.code.includes("GRPC_ADDRESS") && { GRPC_ADDRESS: await flakyGrpc() }),
+    // For clients that do not use `fetch`.
+    API_URL: server.url,
+    OPENAI_API_KEY: "dummy",
+    no_proxy: "127.0.0.1",
     NO_COLOR: "1",
     GIT_CONFIG_COUNT: "1",
     GIT_CONFIG_KEY_0: `url.${repository}.insteadOf`,

@@ -4,7 +4,7 @@ import { createClient } from "redis"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { freePort } from "../support/daemon.ts"
 import { startRedis } from "../support/redis.ts"
-import { failureOf } from "../support/sdks.ts"
+import { attemptsFor, failureOf } from "../support/sdks.ts"
 
 const ioredis = (url, options = {}) => {
   const client = new Redis(url, { maxRetriesPerRequest: 0, ...options }).on("error", () => {})
@@ -31,11 +31,13 @@ describe.each([
     const send = await connect((await startRedis()).url)
     await send("SET", "key", "text")
     expect(await kindOf(() => send("LPOP", "key"))).toBe("permanent")
+    expect(await attemptsFor(() => send("LPOP", "key"))).toBe(1)
   })
 
   it("a write that no replica can take is unapplied", async () => {
     const send = await connect((await startRedis(["--min-replicas-to-write", "1"])).url)
     expect(await kindOf(() => send("INCR", "key"))).toBe("unapplied")
+    expect(await attemptsFor(() => send("INCR", "key"))).toBe(4)
   })
 
   it("a cluster that is down is unapplied", async () => {

@@ -33,5 +33,6 @@ export const serveGrpc = async (...steps) => {
     ServerCredentials.createInsecure()
   )
   onTestFinished(() => server.forceShutdown())
-  return { call: grpcClient(`ipv4:127.0.0.1:${port}`), times }
+  const address = `ipv4:127.0.0.1:${port}`
+  return { address, call: grpcClient(address), times }
 }

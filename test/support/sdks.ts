@@ -5,6 +5,7 @@ import { Octokit } from "@octokit/core"
 import axios from "axios"
 import * as Effect from "effect/Effect"
 import { runPromise } from "effect-retry"
+import { policies, Try } from "effect-retry/promise"
 import { FetchHttpClient, HttpClient } from "effect/http"
 import got from "got"
 import ky from "ky"
@@ -88,3 +89,7 @@ export const failureOf = async (call) => {
   }
   throw new Error("The call did not fail")
 }
+
+/** How many attempts `policies.transient` spends on a call that keeps failing. */
+export const attemptsFor = async (call) =>
+  (await Try.retry(() => call(), { policy: policies.transient, delay: 0 })).attempts
