@@ -13,7 +13,7 @@ import { RateLimiter } from "effect/persistence"
 import { SqlError } from "effect/sql"
 import * as fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { failureOf } from "../support/sdks.ts"
+import { failureOf } from "../support/failures.ts"
 
 const error = (fields) => Object.assign(new Error("No"), fields)
 const response = (status, headers = {}) => new Response(null, { status, headers })

@@ -6,7 +6,7 @@ import { Effect, FileSystem } from "effect"
 import { classify } from "effect-retry"
 import { expect, it, onTestFinished } from "vitest"
 import { exec, scratchFolder } from "../support/process.ts"
-import { attemptsFor, failureOf } from "../support/sdks.ts"
+import { attemptsFor, failureOf } from "../support/failures.ts"
 
 it.each([
   ["ENOENT", (folder) => readFile(`${folder}/missing`)],

@@ -3,7 +3,7 @@ import { classify, policies, retry } from "effect-retry/promise"
 import { expect, it } from "vitest"
 import { freePort } from "../support/daemon.ts"
 import { grpcClient, serveGrpc } from "../support/grpc.ts"
-import { failureOf } from "../support/sdks.ts"
+import { failureOf } from "../support/failures.ts"
 
 const transient = {
   RESOURCE_EXHAUSTED: "throttled",

@@ -2,7 +2,8 @@ import { readFileSync } from "node:fs"
 import { createServer } from "node:https"
 import { classify, policies, retry } from "effect-retry/promise"
 import { describe, expect, it } from "vitest"
-import { awsError, failureOf, json, sdks } from "../support/sdks.ts"
+import { failureOf } from "../support/failures.ts"
+import { awsError, json, sdks } from "../support/sdks.ts"
 import { answer, deadUrl, drop, listen, reset, serve, stall } from "../support/servers.ts"
 
 const against = async (call, step, options = {}) => {

@@ -3,7 +3,7 @@ import BetterSqlite from "better-sqlite3"
 import { classify, retry } from "effect-retry/promise"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { scratchFolder } from "../support/process.ts"
-import { attemptsFor, failureOf } from "../support/sdks.ts"
+import { attemptsFor, failureOf } from "../support/failures.ts"
 
 describe.each([
   ["node:sqlite", DatabaseSync],

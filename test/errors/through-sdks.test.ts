@@ -3,8 +3,9 @@ import { createFetch } from "effect-retry/fetch"
 import { isExhausted, retry } from "effect-retry/promise"
 import got from "got"
 import { describe, expect, it } from "vitest"
-import { failureOf, getObject, s3Client, sdks } from "../support/sdks.ts"
-import { drop, serve } from "../support/servers.ts"
+import { failureOf } from "../support/failures.ts"
+import { getObject, s3Client, sdks } from "../support/sdks.ts"
+import { drop, serve, stall } from "../support/servers.ts"
 
 const outer = { delay: 1, retryExhausted: false }
 const inner = (options = {}) => createFetch({ delay: 1, budget: false, methods: ["GET", "POST"], ...options })
@@ -25,6 +26,15 @@ describe.each(["openai", "anthropic", "octokit", "ky"])("%s on createFetch", (na
   it("sends 4 requests when the response has no date", async () => {
     const undated = (_, res) => Object.assign(res, { sendDate: false }).writeHead(503).end()
     expect(await requestsOf(undated, through(inner()))).toBe(4)
+  })
+
+  // Anthropic's SDK replaces a timeout with an error that has no cause.
+  it.skipIf(name === "anthropic")("makes 4 attempts when they time out", async () => {
+    const { url } = await serve(stall)
+    let attempts = 0
+    const counted = inner({ attemptTimeout: 5, fetch: (...args) => (attempts++, fetch(...args)) })
+    await failureOf(() => retry(() => through(counted)(url), outer))
+    expect(attempts).toBe(4)
   })
 
   it("still sends 16 by default", async () =>

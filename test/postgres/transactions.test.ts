@@ -4,7 +4,7 @@ import { retry } from "effect-retry/promise"
 import pg from "pg"
 import { expect, it, onTestFinished, vi } from "vitest"
 import { startPostgres } from "../support/postgres.ts"
-import { failureOf } from "../support/sdks.ts"
+import { failureOf } from "../support/failures.ts"
 import { listen } from "../support/servers.ts"
 
 const startBank = async (settings = {}) => {

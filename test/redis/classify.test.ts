@@ -4,7 +4,7 @@ import { createClient } from "redis"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { freePort } from "../support/daemon.ts"
 import { startRedis } from "../support/redis.ts"
-import { attemptsFor, failureOf } from "../support/sdks.ts"
+import { attemptsFor, failureOf } from "../support/failures.ts"
 
 const ioredis = (url, options = {}) => {
   const client = new Redis(url, { maxRetriesPerRequest: 0, ...options }).on("error", () => {})

@@ -5,7 +5,6 @@ import { Octokit } from "@octokit/core"
 import axios from "axios"
 import * as Effect from "effect/Effect"
 import { runPromise } from "effect-retry"
-import { policies, Try } from "effect-retry/promise"
 import { FetchHttpClient, HttpClient } from "effect/http"
 import got from "got"
 import ky from "ky"
@@ -79,17 +78,3 @@ export const json = (status, body = {}, headers = {}) =>
 
 export const awsError = (status, code, headers = {}) =>
   answer(status, headers, `<Error><Code>${code}</Code><Message>No</Message></Error>`)
-
-/** What a call throws. */
-export const failureOf = async (call) => {
-  try {
-    await call()
-  } catch (error) {
-    return error
-  }
-  throw new Error("The call did not fail")
-}
-
-/** How many attempts `policies.transient` spends on a call that keeps failing. */
-export const attemptsFor = async (call) =>
-  (await Try.retry(() => call(), { policy: policies.transient, delay: 0 })).attempts
