@@ -21,12 +21,20 @@ export type Classifier<E = unknown> = (error: E) => Classification
 
 const KINDS: ReadonlyArray<unknown> = ["throttled", "unapplied", "uncertain", "unknown", "permanent"]
 
+const fromTables = /* @__PURE__ */ new WeakSet<object>()
+
+/** Notes that an answer is from our tables, and stays so when a user's classifier passes it on. */
+export const builtIn = (answer: Classification): Classification => (fromTables.add(answer), answer)
+
+export const isBuiltIn = (answer: Classification): boolean => fromTables.has(answer)
+
 /**
  * The one way to ask a classifier, which may be the user's: `classificationOf(plan.classify ?? classify, error)`.
  * The hint is a number from 0, or `undefined`. Throws `InvalidPolicy` for a wrong answer.
  */
 export const classificationOf = (classifier: Classifier, error: unknown): Classification => {
   const answer: unknown = classifier(error)
+  if (isBuiltIn(answer as Classification)) return answer as Classification
   const [kind, hint] = [peek(answer, "kind"), peek(answer, "retryAfter") ?? NaN]
   if (KINDS.includes(kind) && typeof hint === "number")
     return { kind: kind as Kind, retryAfter: hint >= 0 ? hint : undefined }

@@ -2,7 +2,7 @@
 import { someCause } from "../errors/causes.ts"
 import { isPermanent } from "../errors/permanent.ts"
 import { awsKind } from "./aws.ts"
-import type { Classification } from "./classification.ts"
+import { builtIn, type Classification } from "./classification.ts"
 import { effectHint, effectKind } from "./effect.ts"
 import { grpcHint, grpcKind } from "./grpc.ts"
 import type { Kind } from "./kind.ts"
@@ -50,5 +50,6 @@ export const classify = (error: unknown): Classification => {
   let kind = known ?? networkKind(error) ?? likely ?? (someCause(error, isBare500) ? "uncertain" : "unknown")
   // What the last server turned away, the one that sent us there may have applied.
   if ((kind === "throttled" || kind === "unapplied") && someCause(error, wasRedirected)) kind = "uncertain"
-  return kind !== "permanent" && retryAfter !== undefined && retryAfter >= 0 ? { kind, retryAfter } : { kind }
+  const hasHint = kind !== "permanent" && retryAfter !== undefined && retryAfter >= 0
+  return builtIn(hasHint ? { kind, retryAfter } : { kind })
 }

@@ -51,7 +51,10 @@ export const waitHint = (response: Answer, ourNow: number): number | undefined =
   const header = (name: string): string | undefined => headerOf(response, name)
   // The server's own clock, where it tells it, so that ours may be wrong.
   const now = dateOf(header("date")) ?? ourNow
-  const asked = decimalOf(header("retry-after-ms")) ?? parseRetryAfter(header("retry-after") ?? "", now)
+  const asked =
+    decimalOf(header("retry-after-ms")) ??
+    decimalOf(header("x-amz-retry-after")) ??
+    parseRetryAfter(header("retry-after") ?? "", now)
   if (asked !== undefined || !isOutOfQuota(response)) return asked
   return (
     fromReset(header("ratelimit-reset"), now) ??

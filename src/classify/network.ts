@@ -2,9 +2,9 @@
 import { messageOf, peek, someCause } from "../errors/causes.ts"
 import { statusKind } from "./http.ts"
 import type { Kind } from "./kind.ts"
+import { kindIn, type Table } from "./table.ts"
 
-/** The first row that matches a code gives its kind. */
-const CODES: ReadonlyArray<readonly [Kind, RegExp]> = [
+const CODES: Table = [
   // No connection came about.
   ["unapplied", /^E(CONNREFUSED|NOTFOUND|AI_AGAIN|ADDRNOTAVAIL|MFILE|NFILE|NOBUFS)$/],
   ["unapplied", /^(UND_ERR_(CONNECT_TIMEOUT|PRX_CONN)|ERR_SOCKET_CONNECTION_TIMEOUT)$/],
@@ -44,7 +44,7 @@ const kindOfLink = (error: object): Kind | undefined => {
 
   const tunnel = tunnelStatus(error, code)
   if (tunnel) return statusKind(Number(tunnel)) === "permanent" ? "permanent" : "unapplied"
-  const kind = CODES.find(([, codes]) => codes.test(code))?.[0]
+  const kind = kindIn(CODES, code)
   // With several addresses to try, Node gathers one error for each, and all are failures to connect.
   const first = peek(peek(error, "errors"), 0) ?? error
   return kind !== "permanent" && failedToConnect(first) ? "unapplied" : kind

@@ -1,7 +1,7 @@
 // Finds the response in what an HTTP client throws. http.ts and hints.ts say what it means.
 import { isObject } from "effect/Predicate"
 import { peek } from "../errors/causes.ts"
-import { type Answer, decimalOf, headerOf } from "./headers.ts"
+import type { Answer } from "./headers.ts"
 import { waitHint } from "./hints.ts"
 import { responseKind, statusKind } from "./http.ts"
 import type { Kind } from "./kind.ts"
@@ -43,7 +43,7 @@ export const httpKind = (error: object): Kind | undefined => {
 
 export const httpHint = (error: object): number | undefined => {
   const response = responseIn(error)
-  return response && (waitHint(response, Date.now()) ?? decimalOf(headerOf(response, "x-amz-retry-after")))
+  return response && waitHint(response, Date.now())
 }
 
 /** Whether the client followed a redirect: the standard's flag, then got's, then axios's. */

@@ -1,4 +1,5 @@
 // The HTTP rules for one request and all its attempts. Both clients are thin shells around this.
+import { type Classification, isBuiltIn } from "../classify/classification.ts"
 import type { Answer } from "../classify/headers.ts"
 import { waitHint } from "../classify/hints.ts"
 import { isRateLimit, isTransient, responseKind, shouldRetry } from "../classify/http.ts"
@@ -6,7 +7,7 @@ import type { Kind } from "../classify/kind.ts"
 import { AttemptTimeout, Recovered, ResultRejected } from "../errors/failures.ts"
 import type { Reason } from "../errors/reason.ts"
 import type { Protocol } from "../policy/plan.ts"
-import { answerOf } from "../policy/questions.ts"
+import { answerOf, askClassify } from "../policy/questions.ts"
 import type { Plan } from "../run/plan.ts"
 import { IDEMPOTENCY_KEY, IDEMPOTENT, REQUEST_TIMEOUT, RETRY_ATTEMPT } from "./message.ts"
 import { CutShort } from "./network.ts"
@@ -61,12 +62,14 @@ export class Exchange<Response extends Answer> implements Protocol {
     this.#key =
       request.key ||
       (values.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
-    this.safe = this.#key !== undefined || (values.methods ?? IDEMPOTENT).includes(method)
+    this.safe =
+      plan.idempotent && (this.#key !== undefined || (values.methods ?? IDEMPOTENT).includes(method))
 
     this.plan = {
       ...plan,
       hedge: this.safe && request.replayable ? plan.hedge : undefined,
       budget: values.budget === false ? undefined : (plan.budget ?? budgets.for(url)),
+      classify: plan.classify && ((error) => this.#classify(error)),
       protocol: this
     }
   }
@@ -90,7 +93,7 @@ export class Exchange<Response extends Answer> implements Protocol {
     if (this.#over) this.#request.release(response)
     else this.#held.set(carrier, held)
     if (response.status === 429) this.#mayBeRunning--
-    return (held.transient = this.#callsForRetry(response))
+    return (held.transient = this.#callsForRetry(response, carrier))
   }
 
   /** The response in a failure, or in a result that `until` turned down. */
@@ -121,14 +124,20 @@ export class Exchange<Response extends Answer> implements Protocol {
     this.discard(kept)
   }
 
-  #callsForRetry(response: Response): boolean {
+  #callsForRetry(response: Response, carrier: unknown): boolean {
     const { status } = response
     const { statuses } = this.#rules.values
     if (statuses && answerOf("statuses", statuses(status))) return true
     if (status < 400) return false
     // The answer to a key whose first request is still being processed.
     if (status === 409 && this.#key !== undefined && this.#mayBeRunning > 1) return true
-    return shouldRetry(response) === true || (!statuses && (isTransient(status) || isRateLimit(response)))
+    if (shouldRetry(response) === true) return true
+    if (statuses) return false
+    return (
+      isTransient(status) ||
+      isRateLimit(response) ||
+      (this.#usersKind(carrier) ?? "permanent") !== "permanent"
+    )
   }
 
   #mayResend(error: unknown, response: Response | undefined): boolean {
@@ -143,7 +152,30 @@ export class Exchange<Response extends Answer> implements Protocol {
   }
 
   #kindOf(error: unknown, response: Response | undefined): Kind {
-    return response ? responseKind(response) : this.#request.kindOf(error)
+    return this.#usersKind(error) ?? (response ? responseKind(response) : this.#request.kindOf(error))
+  }
+
+  /**
+   * What the user's `classify` says of its own. Our tables' answers do not count here: we know the request,
+   * and they would take a database's deadlock, in a step after the response, for proof that nothing was sent.
+   */
+  #usersKind(error: unknown): Kind | undefined {
+    const answer = askClassify(this.#rules.plan, error)
+    return answer && !isBuiltIn(answer) && answer.kind !== "unknown" ? answer.kind : undefined
+  }
+
+  /** The `classify` that the decision sees. It agrees with the rules here, where they retry more than the tables. */
+  #classify(error: unknown): Classification {
+    const retryAfter = askClassify(this.#rules.plan, error)?.retryAfter
+    const [response, held] = [this.responseIn(error), this.#held.get(error)]
+    const kind = this.#kindOf(error, response)
+    const isRetriedAnyway =
+      held?.transient ||
+      error instanceof CutShort ||
+      error instanceof AttemptTimeout ||
+      error instanceof Recovered
+    if (kind !== "permanent" || !isRetriedAnyway || this.#usersKind(error)) return { kind, retryAfter }
+    return { kind: response?.status === 401 ? "unapplied" : "uncertain", retryAfter }
   }
 
   hint(error: unknown): number | undefined {

@@ -1,5 +1,11 @@
 import * as Effect from "effect/Effect"
-import { type Classification, type Classifier, mayRetry } from "../classify/classification.ts"
+import {
+  builtIn,
+  type Classification,
+  type Classifier,
+  isBuiltIn,
+  mayRetry
+} from "../classify/classification.ts"
 import type { Budget } from "../limits/budget.ts"
 import { hintOf, saysNotRetryable } from "./decide.ts"
 import { asEffect } from "./now-or-later.ts"
@@ -27,20 +33,21 @@ const bothBudgets = (first: Budget, second: Budget): Budget => ({
 const allClassifiers =
   (parts: ReadonlyArray<PolicyPlan>): Classifier =>
   (error): Classification => {
-    const answers = parts.map((part) => ({
-      idempotent: part.idempotent,
-      ...(askClassify(part, error) ?? {
-        kind: !part.retryIf && saysNotRetryable(error) ? ("permanent" as const) : ("unknown" as const)
-      })
-    }))
+    const answers = parts.map((part) => {
+      const refuses = !part.retryIf && saysNotRetryable(error)
+      const answer = askClassify(part, error) ?? builtIn({ kind: refuses ? "permanent" : "unknown" })
+      return { answer, idempotent: part.idempotent }
+    })
     const deciding =
-      answers.find(({ kind, idempotent }) => !mayRetry(kind, idempotent)) ??
+      answers.find(({ answer, idempotent }) => !mayRetry(answer.kind, idempotent)) ??
       answers.find(({ idempotent }) => !idempotent) ??
-      answers.find(({ kind }) => kind !== "unknown")
-    return {
-      kind: deciding?.kind ?? "unknown",
-      retryAfter: Math.max(...answers.map(({ retryAfter }) => retryAfter ?? -1))
+      answers.find(({ answer }) => answer.kind !== "unknown")
+    const hints = answers.flatMap(({ answer }) => answer.retryAfter ?? [])
+    const whole = {
+      kind: deciding?.answer.kind ?? "unknown",
+      retryAfter: hints.length > 0 ? Math.max(...hints) : undefined
     }
+    return deciding && isBuiltIn(deciding.answer) ? builtIn(whole) : whole
   }
 
 /** The tightest of each limit, and the sum of the backoffs. A hint counts once, not once for each part. */
