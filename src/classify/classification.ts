@@ -1,7 +1,6 @@
 // What the rest of the package needs of a `classify` option. It imports no table, so it brings none along.
-import { isPromiseLike } from "effect/Predicate"
 import { peek } from "../errors/causes.ts"
-import { invalid } from "../errors/invalid-policy.ts"
+import { wrongAnswer } from "../errors/invalid-policy.ts"
 import type { Kind } from "./kind.ts"
 
 /**
@@ -38,9 +37,12 @@ export const classificationOf = (classifier: Classifier, error: unknown): Classi
   const [kind, hint] = [peek(answer, "kind"), peek(answer, "retryAfter") ?? NaN]
   if (KINDS.includes(kind) && typeof hint === "number")
     return { kind: kind as Kind, retryAfter: hint >= 0 ? hint : undefined }
-  if (isPromiseLike(answer)) answer.then(undefined, () => {})
-  const wrong = invalid("classify", answer, `must return { kind: "${KINDS.join('" | "')}", retryAfter?: ms }`)
-  throw Object.assign(wrong, { cause: error })
+  throw wrongAnswer(
+    "classify",
+    answer,
+    `must return { kind: "${KINDS.join('" | "')}", retryAfter?: ms }`,
+    error
+  )
 }
 
 /** Whether a failure of this kind may be retried. */

@@ -63,7 +63,8 @@ const jsonSchema = () =>
         })
       ]
     },
-    name: { type: "string", minLength: 1 }
+    name: { type: "string", minLength: 1 },
+    log: { description: "With false, a named policy logs no warnings.", type: "boolean" }
   })
 
 const Settings = Schema.Record(Schema.String, Schema.Unknown).check(

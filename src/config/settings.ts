@@ -83,6 +83,19 @@ const SWITCH: Readonly<Record<string, boolean>> = {
   none: false
 }
 
+const onOrOff = (allowed: string): Field.Field<boolean> =>
+  Field.field(allowed, (value) =>
+    typeof value === "object"
+      ? undefined
+      : Field.boolean.read(
+          SWITCH[
+            String(value as string)
+              .trim()
+              .toLowerCase()
+          ]
+        )
+  )
+
 const amount = share(Field.checked<number>("a finite number from 0", Field.isAmount))
 
 /** A name with a dot is a field of the one before it: `budget.ratio`, `PAY_BUDGET_RATIO`. */
@@ -109,24 +122,15 @@ export const SETTINGS = {
   deadline: duration(policyFields.deadline),
   maxRetryAfter: duration(policyFields.maxRetryAfter),
   resetAfter: duration(policyFields.resetAfter),
-  budget: Field.field("true, false, or the budget's fields", (value) =>
-    typeof value === "object"
-      ? undefined
-      : Field.boolean.read(
-          SWITCH[
-            String(value as string)
-              .trim()
-              .toLowerCase()
-          ]
-        )
-  ),
+  budget: onOrOff("true, false, or the budget's fields"),
   "budget.ratio": share(budgetFields.ratio),
   "budget.reserve": quantity(budgetFields.reserve),
   "budget.window": duration(budgetFields.window),
   "budget.fundedBy": oneOf(["successes", "calls"]),
   name: Field.field(allowedBy(policyFields.name), (value) =>
     policyFields.name.read(typeof value === "number" ? String(value) : value)
-  )
+  ),
+  log: onOrOff("true or false")
 }
 
 export type SettingName = keyof typeof SETTINGS

@@ -3,19 +3,24 @@ import { isObjectKeyword } from "effect/Predicate"
 /** Only a chain that getters make up as it is read gets this long. */
 const MAX_LINKS = 100_000
 
-/** Whether `test` holds for the error or for any object along its `cause` chain. */
+/** Whether `test` holds for the error or for any object under its `cause`, or its `reason` as in Effect's errors. */
 export const someCause = (error: unknown, test: (link: object) => boolean): boolean => {
-  // Brent's cycle detection: compare each link with one that is saved at every power of two.
-  let saved: unknown
-  try {
-    for (let link = error, n = 1; isObjectKeyword(link) && link !== saved && n <= MAX_LINKS; n++) {
+  if (!isObjectKeyword(error)) return false
+  // Made at the second link, which most errors lack. A Set's iterator visits what is added, and each only once.
+  let links: Set<object> | undefined
+  const visit = (link: object): boolean => {
+    try {
       if (test(link)) return true
-      if ((n & (n - 1)) === 0) saved = link
-      link = (link as Error).cause
+    } catch {
+      // A throwing getter must not replace the caller's error.
+      return false
     }
-  } catch {
-    // A throwing getter ends the chain; it must not replace the caller's error.
+    for (const next of [peek(link, "cause"), peek(link, "reason")])
+      if (isObjectKeyword(next) && (links ??= new Set([error])).size < MAX_LINKS) links.add(next)
+    return false
   }
+  if (visit(error)) return true
+  for (const link of links ?? []) if (link !== error && visit(link)) return true
   return false
 }
 

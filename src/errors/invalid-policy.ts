@@ -1,6 +1,8 @@
 import * as Data from "effect/Data"
 import { isEffect } from "effect/Effect"
 import { format } from "effect/Formatter"
+import { isPromiseLike } from "effect/Predicate"
+import { ownError } from "./own-stack.ts"
 
 export interface Problem {
   readonly field: string
@@ -23,6 +25,8 @@ export const show = (value: unknown): string => {
 /** Options that cannot be used. `problems` has each bad field, its value and what is allowed. */
 export class InvalidPolicy extends Data.TaggedError("InvalidPolicy")<{
   readonly problems: ReadonlyArray<Problem>
+  /** The attempt's error, if a callback answered wrongly about one. */
+  readonly cause?: unknown
 }> {
   override get message(): string {
     return this.problems
@@ -36,3 +40,15 @@ export class InvalidPolicy extends Data.TaggedError("InvalidPolicy")<{
 
 export const invalid = (field: string, value: unknown, advice: string): InvalidPolicy =>
   new InvalidPolicy({ problems: [{ field, value, advice }] })
+
+/** The error for an answer that cannot be used. `cause` is the attempt's error. */
+export const wrongAnswer = (
+  field: string,
+  answer: unknown,
+  advice: string,
+  cause?: unknown
+): InvalidPolicy => {
+  // Nobody will await it, and its rejection would end the process.
+  if (isPromiseLike(answer)) answer.then(undefined, () => {})
+  return ownError(new InvalidPolicy({ problems: [{ field, value: answer, advice }], cause }))
+}

@@ -1,12 +1,12 @@
 import type * as Result from "effect/Result"
-import * as Field from "../options/fields.ts"
 import { plainHost } from "../run/plain-host.ts"
 import { checkFunction, type PlainFunction, plainOperation } from "../run/plain.ts"
 import { checkOptions } from "../run/plan.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { pollFields, type PollOptions, pollPlan, pollToTry, type Value, type Why } from "../try/loops.ts"
 import type { Try } from "../try/model.ts"
-import type { PolicyOr, PromiseOptions } from "./retry.ts"
+import { nameFailure } from "./name-failure.ts"
+import { plainFields, type PolicyOr, type PromiseOptions } from "./retry.ts"
 
 /**
  * Calls `fn` until it answers `Try.stop(value)`, every 5 s for 300 s by default, and gives the last Try.
@@ -17,9 +17,13 @@ import type { PolicyOr, PromiseOptions } from "./retry.ts"
  */
 export const poll = async <Answer extends Result.Result<unknown, unknown>>(
   fn: PlainFunction<Answer>,
-  policyOrOptions?: PolicyOr<PollOptions<Value<Answer>, Why<Answer>> & Pick<PromiseOptions, "signal">>
+  policyOrOptions?: PolicyOr<
+    PollOptions<Value<Answer>, Why<Answer>> & Pick<PromiseOptions, "signal" | "unref">
+  >
 ): Promise<Try<Value<Answer>>> => {
   checkFunction(fn)
-  const plan = pollPlan(checkOptions(policyOrOptions, { ...pollFields, signal: Field.signal }))
-  return toPromise(pollToTry(plan, plainOperation(fn), plainHost), plan.signal) as Promise<Try<Value<Answer>>>
+  const plan = pollPlan(checkOptions(policyOrOptions, { ...pollFields, ...plainFields }))
+  return nameFailure(
+    (await toPromise(pollToTry(plan, plainOperation(fn), plainHost), plan.signal, true)) as Try<Value<Answer>>
+  )
 }

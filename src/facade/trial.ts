@@ -20,7 +20,14 @@ export interface TrialAttempt extends Trap {
   readonly signal: AbortSignal
 }
 
-const NEEDS_A_FUNCTION = ["attemptTimeout", "hedge", "until", "retryDefects"] as const
+const NEEDS_A_FUNCTION = [
+  "attemptTimeout",
+  "hedge",
+  "until",
+  "retryDefects",
+  "onSuccess",
+  "onDiscard"
+] as const
 
 class Pass extends ErrorTrap implements TrialAttempt {
   readonly number: number

@@ -5,6 +5,7 @@ import { planOf } from "../run/plan.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { retryToTry } from "../try/loops.ts"
 import type { Try } from "../try/model.ts"
+import { nameFailure } from "./name-failure.ts"
 import { type PolicyOr, promiseFields, type PromiseOptions } from "./retry.ts"
 
 export * from "../try/run.ts"
@@ -22,5 +23,7 @@ export const retry = async <A, E = unknown>(
 ): Promise<Try<A>> => {
   checkFunction(fn)
   const plan = planOf(policyOrOptions, promiseFields)
-  return toPromise(retryToTry(plan, plainOperation(fn), plainHost), plan.signal) as Promise<Try<A>>
+  return nameFailure(
+    (await toPromise(retryToTry(plan, plainOperation(fn), plainHost), plan.signal, true)) as Try<A>
+  )
 }

@@ -5,8 +5,9 @@ import * as Effect from "effect/Effect"
 import type { Answer } from "../classify/headers.ts"
 import { permanent } from "../errors/permanent.ts"
 import { Call } from "../policy/call.ts"
-import type { Host, Operation } from "../run/attempt.ts"
+import { type Host, Job } from "../run/job.ts"
 import { joinLoop } from "../run/loop.ts"
+import type { Operation } from "../run/operation.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { letGo } from "./bodies.ts"
 import type { Exchange } from "./exchange.ts"
@@ -108,9 +109,13 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
         )
       })
 
-    // `until` judges whole responses, and has already accepted this one.
-    const call = Call.afterBreak({ ...exchange.plan, until: undefined }, context)
-    const loop = joinLoop({ call, operation: reopen, host }, Cause.fail(error))
+    // These are about whole responses, and the caller already has this one.
+    const call = Call.afterBreak(
+      { ...exchange.plan, until: undefined, onSuccess: undefined, onDiscard: undefined },
+      context,
+      host.warn
+    )
+    const loop = joinLoop(new Job(call, reopen, host), Cause.fail(error))
     const signals = signal ? [signal, this.#cancelled.signal] : [this.#cancelled.signal]
     let kept: Response | undefined
     try {

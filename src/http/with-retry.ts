@@ -3,14 +3,20 @@ import * as HttpClient from "effect/http/HttpClient"
 import type { HttpClientRequest } from "effect/http/HttpClientRequest"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
 import * as Field from "../options/fields.ts"
+import type { Hint } from "../policy/options.ts"
 import type {
+  Answering,
   AnySchedule,
-  GiveUpEvent,
+  CallbackName,
+  Callbacks,
+  FieldOf,
+  IfMayBeSchedule,
+  KeysIn,
   LoopOptions,
   Needs,
   OptionName,
   Raises,
-  RetryEvent
+  SchedulesIn
 } from "../run/options.ts"
 import { checkOptions } from "../run/plan.ts"
 import { ClientCall } from "./client-call.ts"
@@ -29,23 +35,31 @@ export interface WithRetryOptions extends Omit<LoopOptions<HttpClientResponse>, 
   readonly replayStreams?: boolean | undefined
 }
 
-type Inferred<Keys extends keyof WithRetryOptions, Defects, S, Before, Retried, GaveUp> = Omit<
-  WithRetryOptions,
-  "policy" | "retryDefects" | "beforeRetry" | "onRetry" | "onGiveUp"
-> & { readonly [K in Keys]?: unknown } & {
+type Inferred<
+  Keys extends keyof WithRetryOptions,
+  Defects,
+  S,
+  Before,
+  Retried,
+  GaveUp,
+  Asked,
+  Hinted,
+  Succeeded,
+  Discarded
+> = Omit<WithRetryOptions, "policy" | "retryDefects" | "beforeRetry" | CallbackName> & {
+  readonly [K in Keys]?: unknown
+} & {
   readonly policy?: (S & AnySchedule<unknown>) | undefined
   readonly retryDefects?: (Defects & boolean) | undefined
   readonly beforeRetry?: ((event: ResendEvent<HttpClientRequest>) => Before) | undefined
-  readonly onRetry?: ((event: RetryEvent) => Retried) | undefined
-  readonly onGiveUp?: ((event: GiveUpEvent) => GaveUp) | undefined
-}
+} & Callbacks<HttpClientResponse, unknown, unknown, Retried, GaveUp, Asked, Hinted, Succeeded, Discarded>
 
 /** `until` adds no error here: the caller gets the last response. */
-type Transform<Keys, Defects, S, Hooks> = <E, R>(
+type Transform<Keys, Defects, S, Hooks, Discarded = never> = <E, R>(
   client: HttpClient.HttpClient.With<E, R>
 ) => HttpClient.HttpClient.With<
   Raises<never, E, Exclude<Keys & OptionName, "until">, Defects, S, Hooks>["error"],
-  R | Needs<S, Hooks>["services"]
+  R | Needs<S, Hooks | Discarded>["services"]
 >
 
 const clientFields = { ...httpFields, replayStreams: Field.boolean }
@@ -80,8 +94,20 @@ export const withRetry = ((options: unknown) => {
     S = never,
     Before extends Revised | Effect.Effect<Revised, unknown, unknown> = never,
     Retried = never,
-    GaveUp = never
+    GaveUp = never,
+    Asked extends Answering<boolean> = never,
+    Hinted extends Answering<Hint> = never,
+    Succeeded = never,
+    Discarded = never
   >(
-    options?: Inferred<Keys, Defects, S, Before, Retried, GaveUp>
-  ): Transform<Keys, Defects, S, Before | Retried | GaveUp>
+    options?: Inferred<Keys, Defects, S, Before, Retried, GaveUp, Asked, Hinted, Succeeded, Discarded>
+  ): Transform<Keys, Defects, S, Before | Retried | GaveUp | Asked | Hinted | Succeeded, Discarded>
+  <
+    Given extends
+      | AnySchedule<unknown>
+      | Omit<WithRetryOptions, "beforeRetry" | "policy" | CallbackName>
+      | undefined
+  >(
+    policyOrOptions: Given & IfMayBeSchedule<Given>
+  ): Transform<KeysIn<Given>, FieldOf<Given, "retryDefects">, SchedulesIn<Given>, never>
 }

@@ -1,7 +1,7 @@
 // A fixed token bucket cannot cover a short blip at high traffic, and a share of all calls keeps
 // pressing on a dead service. A share of recent successes does neither.
-import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
+import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import { SLICES, SlidingCount } from "./sliding-count.ts"
 
@@ -12,7 +12,7 @@ export interface BudgetOptions {
   /** Retries allowed in each window with no funding at all. Default: 100. */
   readonly reserve?: number | undefined
   /** Default: 10 seconds. */
-  readonly window?: Duration.Input | undefined
+  readonly window?: DurationInput | undefined
   /** First attempts that did not fail retryably (the default), or all first attempts. */
   readonly fundedBy?: "successes" | "calls" | undefined
 }

@@ -1,7 +1,6 @@
 import { mkdir, rmdir } from "node:fs/promises"
 import { dirname, resolve } from "node:path"
 import { unescape } from "node:querystring"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { peek } from "../errors/causes.ts"
@@ -9,6 +8,7 @@ import { invalid, InvalidPolicy } from "../errors/invalid-policy.ts"
 import type { PolicyOr } from "../facade/retry.ts"
 import type { FetchOptions } from "../http/create-fetch.ts"
 import { parseUrl } from "../http/origins.ts"
+import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import { retryWith } from "../run/retry.ts"
 import { Download } from "./download.ts"
@@ -26,7 +26,7 @@ export interface TarballOptions {
   /** Default: 250,000. */
   readonly maxEntries?: number | undefined
   /** A body that is silent for this long starts again. Default: 2 minutes. */
-  readonly idleTimeout?: Duration.Input | undefined
+  readonly idleTimeout?: DurationInput | undefined
   readonly headers?: RequestInit["headers"] | undefined
   /** The options of `createFetch`. */
   readonly retry?: PolicyOr<FetchOptions> | undefined

@@ -1,6 +1,7 @@
 // The jitter kinds are those of "Exponential Backoff And Jitter" on the AWS Architecture Blog.
-import { invalid } from "../errors/invalid-policy.ts"
+import { wrongAnswer } from "../errors/invalid-policy.ts"
 import { toMillis } from "../options/durations.ts"
+import { callNow } from "./callbacks.ts"
 import type { PolicyPlan } from "./plan.ts"
 
 /** A uniform draw from 0 to 1. */
@@ -29,14 +30,12 @@ export const between = (low: number, high: number, draw: Draw): number =>
 
 const grow = ({ backoff, delay, factor }: PolicyPlan, n: number, at: Occasion, previous?: Pause): number => {
   if (typeof backoff === "function") {
-    const answer = backoff({
-      attempt: n,
-      error: at.error,
-      elapsed: at.elapsed,
-      previousDelay: previous?.delay ?? 0
-    })
+    const { error, elapsed } = at
+    const answer = callNow("backoff", error, () =>
+      backoff({ attempt: n, error, elapsed, previousDelay: previous?.delay ?? 0 })
+    )
     const millis = toMillis(answer)
-    if (millis === undefined) throw invalid("backoff", answer, "must return a duration from 0")
+    if (millis === undefined) throw wrongAnswer("backoff", answer, "must return a duration from 0", error)
     return millis
   }
   if (Array.isArray(backoff)) return backoff[Math.min(n, backoff.length) - 1] as number

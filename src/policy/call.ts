@@ -4,6 +4,7 @@
 //   startAttempt → succeed
 //                → fail → judge → giveUp
 //                               → startWait → endWait → startAttempt …
+import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { isObjectKeyword } from "effect/Predicate"
@@ -13,6 +14,7 @@ import { unwrap } from "../errors/permanent.ts"
 import { isLimit, type Reason } from "../errors/reason.ts"
 import { monotonic } from "../limits/time.ts"
 import type { AttemptStarted } from "../telemetry/events.ts"
+import type { Warn } from "../telemetry/logs.ts"
 import { publish } from "../telemetry/publish.ts"
 import {
   type Answers,
@@ -26,14 +28,17 @@ import {
   type Wait
 } from "./decide.ts"
 import { inheritedTime, reportGiveUp } from "./enclosing.ts"
-import { type ForeignSchedule, openSchedule } from "./foreign-schedule.ts"
-import { andThen, type NowOrLater } from "./now-or-later.ts"
+import { type ForeignSchedule, type InnerPolicy, openSchedule } from "./foreign-schedule.ts"
+import { allAgree, andThen, type NowOrLater } from "./now-or-later.ts"
 import type { PolicyPlan } from "./plan.ts"
 import { askClassify, askRetryAfter, askRetryIf } from "./questions.ts"
+
+const NO_POLICIES: ReadonlyArray<InnerPolicy> = []
 
 export class Call<Plan extends PolicyPlan = PolicyPlan> {
   readonly plan: Plan
   #context: Context.Context<never>
+  readonly #warn: Warn
   readonly #clock: (() => number) | undefined
   /** `undefined` if nothing asks for the time. */
   #start: number | undefined
@@ -52,9 +57,16 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   #reason: Reason | undefined
 
   /** A driver that keeps its own time passes it as `clock`. */
-  private constructor(plan: Plan, context: Context.Context<never>, start?: number, clock?: () => number) {
+  private constructor(
+    plan: Plan,
+    context: Context.Context<never>,
+    warn: Warn,
+    start?: number,
+    clock?: () => number
+  ) {
     this.plan = plan
     this.#context = context
+    this.#warn = warn
     this.#start = start
     this.#clock = clock
   }
@@ -63,11 +75,12 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   static begin<Plan extends PolicyPlan>(
     plan: Plan,
     context: Context.Context<never>,
+    warn: Warn,
     clock?: () => number
   ): Call<Plan> {
     const { budget } = plan
     const now = budget || (plan.timed && !clock) ? monotonic(context) : undefined
-    const call = new Call(plan, context, clock ? clock() : now, clock)
+    const call = new Call(plan, context, warn, clock ? clock() : now, clock)
     budget?.deposit((call.#depositedAt = now as number))
     return call
   }
@@ -76,9 +89,10 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   static afterBreak<Plan extends PolicyPlan>(
     plan: Plan,
     context: Context.Context<never>,
+    warn: Warn,
     serial: number = currentSerial()
   ): Call<Plan> {
-    const call = new Call(plan, context, monotonic(context))
+    const call = new Call(plan, context, warn, monotonic(context))
     call.#attempts = 1
     call.#serial = serial
     return call
@@ -100,6 +114,15 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   /** Why it gave up, once it has. */
   get reason(): Reason | undefined {
     return this.#reason
+  }
+
+  /** What the Schedule gave at its latest step. A Policy gives the number of attempts. */
+  get scheduleOutput(): unknown {
+    return this.#schedule ? this.#schedule.output : this.#attempts
+  }
+
+  warn(message: string): void {
+    if (this.plan.log) this.#warn(message, this.#context)
   }
 
   elapsed(): number {
@@ -179,7 +202,7 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
       this.#lastWait = verdict
       this.#revoke()
       if (!plan.budget || plan.protocol?.isFree(failure.error)) return verdict
-      return andThen(this.withdraw(), (paid): Verdict => (paid ? verdict : "budget"))
+      return andThen(this.#withdraw(), (paid): Verdict => (paid ? verdict : "budget"))
     })
   }
 
@@ -191,14 +214,22 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     })
   }
 
-  /** Pays the budget for one retry or hedge, if it can. */
-  withdraw(): NowOrLater<boolean> {
-    return this.plan.budget?.withdraw(monotonic(this.#context)) ?? true
+  /** Pays the budget, and that of any Policy inside the Schedule, which is not stepped for a hedge. */
+  payForHedge(): NowOrLater<boolean> {
+    return andThen(
+      this.#withdraw(),
+      (paid) => paid && allAgree(this.#inner(), (policy) => policy.payForHedge())
+    )
   }
 
   startWait(delay: number): void {
-    const { name: policy, protocol } = this.plan
-    publish({ type: "retry", policy, attempt: this.#attempts, error: this.#lastError, delay }, this.#context)
+    const { name: policy, protocol, log } = this.plan
+    publish(
+      { type: "retry", policy, attempt: this.#attempts, error: this.#lastError, delay },
+      this.#context,
+      log ? this.#warn : undefined
+    )
+    for (const inner of this.#inner()) inner.startWait(delay)
     protocol?.discard()
   }
 
@@ -213,6 +244,7 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   giveUp(reason: Reason): void {
     const error = unwrap(this.#lastError)
     this.#reason = reason
+    for (const inner of this.#inner()) inner.giveUp(error, reason)
     if (isLimit(reason)) this.#revoke()
     if (this.plan.simulated) return
     if (isLimit(reason)) {
@@ -229,6 +261,14 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     return this.#clock ? this.#clock() : monotonic(this.#context)
   }
 
+  #inner(): ReadonlyArray<InnerPolicy> {
+    return this.#schedule?.policies ?? NO_POLICIES
+  }
+
+  #withdraw(): NowOrLater<boolean> {
+    return this.plan.budget?.withdraw(monotonic(this.#context)) ?? true
+  }
+
   /** Takes back the deposit, once. */
   #revoke(): void {
     if (this.#depositedAt !== undefined) this.plan.budget?.revoke(this.#depositedAt)
@@ -239,7 +279,10 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   #consult<A extends Verdict | number>(
     failure: Failure,
     rule: (answers: Answers) => A | Question,
-    answers: Answers = {}
+    // A Policy inside the Schedule asks its own `retryIf`, which overrules what the error says of itself.
+    answers: Answers = !this.plan.retryIf && this.#inner().some((inner) => inner.hasRetryIf)
+      ? { retryIf: true }
+      : {}
   ): NowOrLater<A> {
     const result = rule(answers)
     const { ask } = result as Partial<Question>
@@ -250,10 +293,10 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
   }
 
   #ask(question: keyof Answers, failure: Failure, answers: Answers): NowOrLater<unknown> {
+    const now = (): number => Context.get(this.#context, Clock).currentTimeMillisUnsafe()
     if (question === "classify") return askClassify(this.plan, failure.error)
     if (question === "retryIf") return askRetryIf(this.plan, failure, answers.classify?.kind)
-    return question === "schedule"
-      ? this.#schedule?.step(failure.error)
-      : askRetryAfter(this.plan, failure.error)
+    if (question === "retryAfter") return askRetryAfter(this.plan, failure.error, now)
+    return this.#schedule?.step(now(), failure.error)
   }
 }

@@ -8,7 +8,8 @@ import {
 } from "../classify/classification.ts"
 import type { Budget } from "../limits/budget.ts"
 import { hintOf, saysNotRetryable } from "./decide.ts"
-import { asEffect } from "./now-or-later.ts"
+import { allAgree, asEffect } from "./now-or-later.ts"
+import type { Eventual } from "./options.ts"
 import type { PlanOptions, PolicyPlan } from "./plan.ts"
 import { askClassify, askRetryAfter, askRetryIf } from "./questions.ts"
 
@@ -21,11 +22,8 @@ const bothBudgets = (first: Budget, second: Budget): Budget => ({
     first.revoke(depositedAt)
     second.revoke(depositedAt)
   },
-  withdraw(now) {
-    const paid = first.withdraw(now)
-    if (typeof paid === "boolean") return paid && second.withdraw(now)
-    return Effect.flatMap(paid, (byFirst) => asEffect(byFirst && second.withdraw(now)))
-  },
+  withdraw: (now) =>
+    allAgree([first, second], (budget) => budget.withdraw(now)) as ReturnType<Budget["withdraw"]>,
   blank: () => bothBudgets(first.blank(), second.blank())
 })
 
@@ -55,22 +53,31 @@ export const combinedOptions = (parts: ReadonlyArray<PolicyPlan>): PlanOptions =
   const least = (limit: "attempts" | "deadline" | "maxRetryAfter" | "resetAfter"): number =>
     Math.min(...parts.map((part) => part[limit]))
   const budgets = [...new Set(parts.flatMap((part) => part.budget ?? []))]
-  const name = parts.find((part) => part.name !== undefined)?.name
+  const named = parts.find((part) => part.name !== undefined)
 
   const retryIf: PlanOptions["retryIf"] = (error, call) =>
-    parts.every((part) =>
-      part.retryIf ? askRetryIf(part, { error, ...call }, call.kind) : call.kind || !saysNotRetryable(error)
-    )
+    allAgree(parts, (part) =>
+      part.retryIf
+        ? askRetryIf(part, { error, ...call }, call.kind)
+        : call.kind !== undefined || !saysNotRetryable(error)
+    ) as Eventual<boolean>
+
   const retryAfter: PlanOptions["retryAfter"] = (error) =>
-    Math.max(
-      ...parts.map(
-        (part) =>
-          hintOf(part, error, {
-            classify: askClassify(part, error),
-            retryAfter: askRetryAfter(part, error)
-          }) as number
+    Effect.clockWith((clock) => {
+      const hints = parts.map((part) =>
+        Effect.suspend(() =>
+          asEffect(askRetryAfter(part, error, () => clock.currentTimeMillisUnsafe()))
+        ).pipe(
+          Effect.map(
+            (answer) =>
+              hintOf(part, error, { classify: askClassify(part, error), retryAfter: answer }) as number
+          )
+        )
       )
-    ) || undefined
+      return hints.reduce((longest, hint) =>
+        Effect.flatMap(longest, (a) => Effect.map(hint, (b) => Math.max(a, b)))
+      )
+    }).pipe(Effect.map((longest) => longest || undefined))
 
   return {
     parts,
@@ -83,6 +90,7 @@ export const combinedOptions = (parts: ReadonlyArray<PolicyPlan>): PlanOptions =
     ...(parts.some((part) => part.retryIf) && { retryIf }),
     ...(parts.some((part) => part.retryAfter) && { retryAfter }),
     ...(budgets.length > 0 && { budget: budgets.reduce(bothBudgets) }),
-    ...(name !== undefined && { name })
+    ...(named && { name: named.name as string }),
+    ...(named?.log === false && { log: false })
   }
 }

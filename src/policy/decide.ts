@@ -76,9 +76,9 @@ export const refusal = (
     if (!isPolling && !mayRetry(answers.classify.kind, plan.idempotent)) return "permanent"
   }
   if (failure.turnedDown) return undefined
-  if (!plan.retryIf) return !plan.classify && saysNotRetryable(error) ? "permanent" : undefined
-  if (answers.retryIf === undefined) return { ask: "retryIf" }
-  return answers.retryIf ? undefined : "retryIf"
+  if (answers.retryIf !== undefined) return answers.retryIf ? undefined : "retryIf"
+  if (plan.retryIf) return { ask: "retryIf" }
+  return !plan.classify && saysNotRetryable(error) ? "permanent" : undefined
 }
 
 /** The wait that the error asks for, in milliseconds; 0 if none. */

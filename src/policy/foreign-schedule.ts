@@ -1,28 +1,55 @@
-// A Schedule that is not a Policy, as one call steps it.
+// A Schedule that is not a Policy, as one call steps it. It may have been piped from Policies. Those still
+// decide and pay in their own steps, but they leave it to the call to say what came of it.
+import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Pull from "effect/Pull"
 import * as Schedule from "effect/Schedule"
 import type { Reason } from "../errors/reason.ts"
 import { Listener } from "../telemetry/publish.ts"
+import type { NowOrLater } from "./now-or-later.ts"
 import type { AnyErrorSchedule } from "./plan.ts"
 
-export interface ForeignSchedule {
-  /** The next wait in milliseconds, or why there is none. */
-  step(error: unknown): Effect.Effect<number | Reason, unknown>
+export interface InnerPolicy {
+  readonly hasRetryIf: boolean
+  /** Why it ended, once it has. */
+  reason(): Reason | undefined
+  payForHedge(): NowOrLater<boolean>
+  startWait(delay: number): void
+  giveUp(error: unknown, reason: Reason): void
 }
 
-export const openSchedule = (schedule: AnyErrorSchedule): Effect.Effect<ForeignSchedule> =>
-  // A Policy wrapped inside the Schedule must not report our attempts a second time.
-  Effect.map(Effect.provideService(Schedule.toStep(schedule), Listener, undefined), (step) => ({
-    step: (error) =>
-      Effect.clockWith((clock) =>
-        Pull.catchDone(
-          Effect.map(
-            Effect.provideService(step(clock.currentTimeMillisUnsafe(), error), Listener, undefined),
-            ([, delay]) => Duration.toMillis(delay)
-          ),
-          () => Effect.succeed<Reason>("schedule")
-        )
-      )
-  }))
+/** Present while our loop sets up a Schedule. Each Policy inside it adds itself. */
+export const InnerPolicies: Context.Reference<Array<InnerPolicy> | undefined> = Context.Reference<
+  Array<InnerPolicy> | undefined
+>("effect-retry/InnerPolicies", { defaultValue: () => undefined })
+
+export interface ForeignSchedule {
+  readonly policies: ReadonlyArray<InnerPolicy>
+  /** What its latest step gave. */
+  output?: unknown
+  /** The next wait in milliseconds, or why there is none. */
+  step(now: number, error: unknown): Effect.Effect<number | Reason, unknown>
+}
+
+// A Policy inside the Schedule must not report our attempts a second time.
+const unheard = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Effect.provideService(effect, Listener, undefined)
+
+export const openSchedule = (schedule: AnyErrorSchedule): Effect.Effect<ForeignSchedule> => {
+  const policies: Array<InnerPolicy> = []
+  const reason = (): Reason => policies.map((policy) => policy.reason()).find(Boolean) ?? "schedule"
+  return Effect.map(
+    unheard(Effect.provideService(Schedule.toStep(schedule), InnerPolicies, policies)),
+    (step): ForeignSchedule => ({
+      policies,
+      step(now, error) {
+        const stepped = Effect.map(unheard(step(now, error)), ([output, delay]) => {
+          this.output = output
+          return Duration.toMillis(delay)
+        })
+        return Pull.catchDone(stepped, () => Effect.succeed(reason()))
+      }
+    })
+  )
+}

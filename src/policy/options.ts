@@ -1,8 +1,9 @@
-import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
 import { isObject } from "effect/Predicate"
 import type { Classifier } from "../classify/classification.ts"
 import type { Kind } from "../classify/kind.ts"
 import type { Budget } from "../limits/budget.ts"
+import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 
 export const BACKOFF_KINDS = ["constant", "linear", "exponential", "fibonacci"] as const
@@ -26,7 +27,13 @@ export type BackoffFunction<E = unknown> = (failure: {
   readonly elapsed: number
   /** The wait before this attempt; 0 for the first. */
   readonly previousDelay: number
-}) => Duration.Input
+}) => DurationInput
+
+/** An answer at once, or later. */
+export type Eventual<A> = A | PromiseLike<A> | Effect.Effect<A>
+
+/** A wait, the time when it ends, or the text of a `Retry-After` header. */
+export type Hint = Exclude<DurationInput, string> | Date | string | null | undefined
 
 /**
  * What `retryIf` is told beside the error.
@@ -42,24 +49,24 @@ export interface FailureInfo {
   readonly kind?: Kind | undefined
 }
 
-export type RetryIf<E> = (error: E, call: FailureInfo) => boolean
+export type RetryIf<E> = (error: E, call: FailureInfo) => Eventual<boolean>
 
 /** What `policies.make` takes. A number is milliseconds, and `undefined` means the default. */
 export interface PolicyOptions<E = unknown> {
   /** Calls in all, the first included. `Infinity` is allowed. Default: 4. */
   readonly attempts?: number | undefined
   /** How waits grow: a kind, a list whose last entry repeats, or a function. Default: `"exponential"`. */
-  readonly backoff?: BackoffKind | ReadonlyArray<Duration.Input> | BackoffFunction<E> | undefined
+  readonly backoff?: BackoffKind | ReadonlyArray<DurationInput> | BackoffFunction<E> | undefined
   /** The first wait, before jitter. Default: 200 ms. */
-  readonly delay?: Duration.Input | undefined
+  readonly delay?: DurationInput | undefined
   /** The growth of an exponential backoff. Default: 2. */
   readonly factor?: number | undefined
   /** No backoff wait exceeds this, jitter included. Default: 30 s for the growing kinds. */
-  readonly maxDelay?: Duration.Input | undefined
+  readonly maxDelay?: DurationInput | undefined
   /** A random multiplier of each wait. Default: `"full"` for exponential, else `"none"`. */
   readonly jitter?: "none" | "full" | "equal" | "decorrelated" | Spread | undefined
   /** Total time from the start of the first attempt. A wait that cannot fit is not taken. */
-  readonly deadline?: Duration.Input | undefined
+  readonly deadline?: DurationInput | undefined
   /** Tells what an error means and how long it asks to wait: our `classify`, or yours around it. */
   readonly classify?: Classifier<E> | undefined
   /** With `false`, only a failure that provably had no effect is retried. Needs `classify`. Default: `true`. */
@@ -67,15 +74,17 @@ export interface PolicyOptions<E = unknown> {
   /** Which errors to retry. It never lifts a limit. Default: any. */
   readonly retryIf?: RetryIf<E> | undefined
   /** The wait that an error asks for. Default: its `retryAfter`, when that is a `Duration`. */
-  readonly retryAfter?: ((error: E) => Duration.Input | undefined) | undefined
+  readonly retryAfter?: ((error: E) => Eventual<Hint>) | undefined
   /** A longer hint stops the retries. Default: 60 s. */
-  readonly maxRetryAfter?: Duration.Input | undefined
+  readonly maxRetryAfter?: DurationInput | undefined
   /** An attempt that ran this long before failing restarts the backoff and the count. */
-  readonly resetAfter?: Duration.Input | undefined
+  readonly resetAfter?: DurationInput | undefined
   /** Limits the retries of all calls that share it. */
   readonly budget?: Budget | undefined
   /** Turns on logs, metrics and spans, and labels them. */
   readonly name?: string | undefined
+  /** `false` silences a named policy's warnings. */
+  readonly log?: boolean | undefined
 }
 
 export type Backoff = BackoffKind | ReadonlyArray<number> | BackoffFunction<unknown>
@@ -126,7 +135,8 @@ export const policyFields = {
     "a Budget, from Budget.make()",
     (value) => isObject(value) && typeof value.withdraw === "function"
   ),
-  name: Field.line
+  name: Field.line,
+  log: Field.boolean
 }
 
 export type CheckedPolicyOptions = Field.Checked<typeof policyFields>

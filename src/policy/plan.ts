@@ -39,6 +39,7 @@ export interface PolicyPlan {
   readonly retryExhausted: boolean
   readonly budget: Budget | undefined
   readonly name: string | undefined
+  readonly log: boolean
   /** The policies of `combine`, whose waits are added up in place of `backoff`. */
   readonly parts: ReadonlyArray<PolicyPlan> | undefined
   /** A Schedule that is not ours sets the waits in place of `backoff`. */
@@ -95,6 +96,7 @@ export const resolvePolicy = (options: PlanOptions, schedule?: AnyErrorSchedule)
     retryExhausted: options.retryExhausted ?? true,
     budget: options.budget,
     name: options.name,
+    log: options.log ?? true,
     parts,
     schedule,
     protocol: undefined,

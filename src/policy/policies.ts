@@ -15,10 +15,16 @@ import { type Policy, toPolicy } from "./policy.ts"
  * @example
  * const policy = policies.make({ attempts: 5, delay: "100 millis" })
  */
-export const make = <E = unknown, Keys extends keyof PolicyOptions = never>(
-  options?: PolicyOptions<E> & { readonly [K in Keys]?: unknown }
-): Policy<E, "deadline" extends Keys ? DeadlineExceeded : never> =>
-  toPolicy(readOptions(options, policyFields, adviceForForeignName))
+export const make = ((options: unknown) =>
+  toPolicy(readOptions(options, policyFields, adviceForForeignName))) as {
+  // Overloads and not inference, which `make<E>(…)` would turn off.
+  <E = unknown, Keys extends keyof PolicyOptions = never>(
+    options?: PolicyOptions<E> & { readonly [K in Keys]?: unknown } & { readonly deadline?: undefined }
+  ): Policy<E, "deadline" extends Keys ? DeadlineExceeded : never>
+  <E = unknown, Keys extends keyof PolicyOptions = never>(
+    options?: PolicyOptions<E> & { readonly [K in Keys]?: unknown }
+  ): Policy<E, DeadlineExceeded>
+}
 
 /**
  * Goes on while all the policies go on, and waits for the sum of their backoffs.

@@ -7,7 +7,11 @@ import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
 import * as Schedule from "effect/Schedule"
 import type { DeadlineExceeded } from "../errors/failures.ts"
+import type { Reason } from "../errors/reason.ts"
+import { warnInEffect } from "../telemetry/logs.ts"
 import { Call } from "./call.ts"
+import type { Verdict } from "./decide.ts"
+import { InnerPolicies } from "./foreign-schedule.ts"
 import { asEffect } from "./now-or-later.ts"
 import { type Definition, DefinitionKey, type PlanOptions, type PolicyPlan, resolvePolicy } from "./plan.ts"
 
@@ -30,10 +34,29 @@ export const PlanOverride: Context.Reference<((plan: PolicyPlan) => PolicyPlan) 
 
 type Step = (now: number, error: unknown) => Pull.Pull<[number, Duration.Duration], never, number>
 
-const stepFor = (plan: PolicyPlan, context: Context.Context<never>): Step => {
+const stepFor = (own: PolicyPlan, context: Context.Context<never>): Step => {
   let time = Context.get(context, Clock).currentTimeMillisUnsafe()
-  const call = Call.begin(Context.get(context, PlanOverride)?.(plan) ?? plan, context, () => time)
+  const plan = Context.get(context, PlanOverride)?.(own) ?? own
+  const call = Call.begin(plan, context, warnInEffect, () => time)
   call.startAttempt()
+
+  let verdict: Verdict | undefined
+  const reason = (): Reason | undefined => (typeof verdict === "string" ? verdict : undefined)
+  const startWait = (delay: number): void => {
+    if (typeof verdict !== "object") return
+    verdict = undefined
+    call.startWait(delay)
+    call.endWait(delay)
+    call.startAttempt(delay)
+  }
+  // Our own loop tells us what came of a verdict. Any other driver must be taken to follow it.
+  const underOurLoop = Context.get(context, InnerPolicies)?.push({
+    hasRetryIf: plan.retryIf !== undefined,
+    reason,
+    payForHedge: () => call.payForHedge(),
+    startWait,
+    giveUp: (error, why) => (call.fail(error), call.giveUp(why))
+  })
 
   return (now, error) =>
     Effect.withFiber((fiber) => {
@@ -45,15 +68,14 @@ const stepFor = (plan: PolicyPlan, context: Context.Context<never>): Step => {
       const { attempts } = call
       return Effect.flatMap(
         Effect.orDie(asEffect(call.judge(call.fail(error)))),
-        (verdict): ReturnType<Step> => {
-          if (typeof verdict === "string") {
-            call.giveUp(verdict)
+        (judged): ReturnType<Step> => {
+          verdict = judged
+          if (typeof judged === "string") {
+            if (!underOurLoop) call.giveUp(judged)
             return Cause.done(attempts)
           }
-          call.startWait(verdict.delay)
-          call.endWait(verdict.delay)
-          call.startAttempt(verdict.delay)
-          return Effect.succeed([attempts, Duration.millis(verdict.delay)])
+          if (!underOurLoop) startWait(judged.delay)
+          return Effect.succeed([attempts, Duration.millis(judged.delay)])
         }
       )
     })

@@ -3,36 +3,60 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { type Classification, classificationOf } from "../classify/classification.ts"
+import { parseRetryAfter } from "../classify/hints.ts"
 import type { Kind } from "../classify/kind.ts"
-import { invalid } from "../errors/invalid-policy.ts"
+import { wrongAnswer } from "../errors/invalid-policy.ts"
 import { toMillis } from "../options/durations.ts"
+import { callAndAwait, callNow } from "./callbacks.ts"
 import type { Failure } from "./decide.ts"
+import type { NowOrLater } from "./now-or-later.ts"
 import type { PolicyPlan } from "./plan.ts"
 
-/** A predicate's answer. An async one would otherwise always count as yes. */
+/** The answer of a predicate that may not be async. A Promise would otherwise always count as yes. */
 export const answerOf = (field: string, answer: unknown): boolean => {
-  if (isPromiseLike(answer) || Effect.isEffect(answer)) {
-    if (isPromiseLike(answer)) answer.then(undefined, () => {})
-    throw invalid(field, answer, "must return true or false at once")
-  }
+  if (isPromiseLike(answer) || Effect.isEffect(answer))
+    throw wrongAnswer(field, answer, "must return true or false at once")
   return Boolean(answer)
 }
 
 export const askClassify = ({ classify }: PolicyPlan, error: unknown): Classification | undefined =>
-  classify && classificationOf(classify, error)
+  classify && callNow("classify", error, () => classificationOf(classify, error))
 
 export const askRetryIf = (
   { retryIf }: PolicyPlan,
   { error, attempt, elapsed }: Pick<Failure, "error" | "attempt" | "elapsed">,
   kind: Kind | undefined
-): boolean => answerOf("retryIf", retryIf?.(error, kind ? { attempt, elapsed, kind } : { attempt, elapsed }))
+): NowOrLater<boolean> =>
+  callAndAwait(
+    "retryIf",
+    error,
+    () => retryIf?.(error, kind ? { attempt, elapsed, kind } : { attempt, elapsed }),
+    Boolean
+  )
 
-export const askRetryAfter = ({ retryAfter }: PolicyPlan, error: unknown): number | null => {
-  const answer = retryAfter?.(error) ?? NaN
-  const hint = toMillis(answer)
-  // A missing or past header usually arrives here as NaN or a negative number: that is no hint.
-  if (hint === undefined && typeof answer !== "number" && !Duration.isDuration(answer)) {
-    throw invalid("retryAfter", answer, "must return a duration or undefined")
-  }
-  return hint ?? null
-}
+/** `null` is no hint. A date is measured from now, by the `Clock`. */
+export const askRetryAfter = (
+  { retryAfter }: PolicyPlan,
+  error: unknown,
+  now: () => number
+): NowOrLater<number | null> =>
+  callAndAwait(
+    "retryAfter",
+    error,
+    () => retryAfter?.(error),
+    (answer) => {
+      const hint = toMillis(answer instanceof Date ? Math.max(0, answer.getTime() - now()) : (answer ?? NaN))
+      if (hint !== undefined) return hint
+      // Text comes from a server, whose junk must not end the call.
+      if (typeof answer === "string") return parseRetryAfter(answer, now()) ?? null
+      // A missing or past header usually arrives here as NaN or a negative number.
+      if (typeof (answer ?? NaN) === "number" || answer instanceof Date || Duration.isDuration(answer))
+        return null
+      throw wrongAnswer(
+        "retryAfter",
+        answer,
+        "must return a duration, a Date, a header's text or undefined",
+        error
+      )
+    }
+  )

@@ -1,10 +1,10 @@
 import * as Context from "effect/Context"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { Redis } from "effect/persistence/Redis"
 import * as Scope from "effect/Scope"
 import { invalid } from "../errors/invalid-policy.ts"
 import { type Budget, budgetFields, type BudgetOptions, budgetRule } from "../limits/budget.ts"
+import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import { Link, type Send } from "./link.ts"
 import { SharedBudget } from "./shared-budget.ts"
@@ -14,7 +14,7 @@ export interface RedisBudgetOptions extends BudgetOptions {
   /** Names the budget: any text of up to 256 characters. */
   readonly key: string
   /** How long a withdrawal waits for Redis before the local budget takes over. Default: 100 ms. */
-  readonly timeout?: Duration.Input | undefined
+  readonly timeout?: DurationInput | undefined
 }
 
 const redisFields = {

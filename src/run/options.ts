@@ -1,12 +1,12 @@
 // The types of `retry`'s options, and what they add to the types of its result.
-import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Schedule from "effect/Schedule"
 import type { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
 import type { Hedge } from "../limits/hedge.ts"
-import type { PolicyOptions } from "../policy/options.ts"
+import type { DurationInput } from "../options/durations.ts"
+import type { PolicyOptions, RetryIf } from "../policy/options.ts"
 import type { Policy } from "../policy/policy.ts"
 
 /** What an operation is told. `attempt` starts at 1. */
@@ -25,10 +25,19 @@ export interface RetryEvent<E = unknown> {
   readonly elapsed: number
 }
 
+/** What `onSuccess` is told. */
+export interface SuccessEvent<A = unknown> {
+  readonly value: A
+  readonly attempts: number
+  readonly elapsed: number
+}
+
 /** What `onGiveUp` is told. */
 export interface GiveUpEvent<E = unknown> {
   readonly attempts: number
   readonly error: E
+  /** The first error and the latest, 10 at most. */
+  readonly errors: ReadonlyArray<E>
   readonly reason: Reason
   readonly elapsed: number
 }
@@ -38,7 +47,7 @@ export interface LoopOptions<A = unknown, E = unknown> extends PolicyOptions<E> 
   /** A Policy whose fields the other options override, or any Schedule, to set the waits and the count. */
   readonly policy?: Schedule.Schedule<unknown, E, unknown> | undefined
   /** Interrupts one attempt with `AttemptTimeout`, which is retried. */
-  readonly attemptTimeout?: Duration.Input | undefined
+  readonly attemptTimeout?: DurationInput | undefined
   /** Retries while this is false. Giving up fails with `ResultRejected`. */
   readonly until?: ((value: A) => boolean) | undefined
   /** Retries defects too. The last one surfaces as `Recovered`. */
@@ -46,7 +55,11 @@ export interface LoopOptions<A = unknown, E = unknown> extends PolicyOptions<E> 
   /** With `false`, an error that an inner retry gave up on is not retried again. Default: `true`. */
   readonly retryExhausted?: boolean | undefined
   /** Starts up to `extra` (default 1) parallel attempts when one is slow. The first success wins. */
-  readonly hedge?: { readonly after: Duration.Input | Hedge; readonly extra?: number | undefined } | undefined
+  readonly hedge?: { readonly after: DurationInput | Hedge; readonly extra?: number | undefined } | undefined
+  /** Runs when the call succeeds, and is awaited. */
+  readonly onSuccess?: ((event: SuccessEvent<A>) => unknown) | undefined
+  /** Gets a result that the caller never will: one that came too late, or that `until` turned down. */
+  readonly onDiscard?: ((value: A) => unknown) | undefined
   /** Runs before each wait, and is awaited. */
   readonly onRetry?: ((event: RetryEvent<E>) => unknown) | undefined
   /** Runs when the call gives up, and is awaited. */
@@ -61,6 +74,8 @@ type AnyFailure<A, E> = E | AttemptTimeout | ResultRejected<A> | Recovered
  */
 export interface RetryOptions<A = unknown, E = unknown> extends LoopOptions<A, AnyFailure<A, E>> {
   readonly policy?: Policy<AnyFailure<A, E>> | undefined
+  readonly onSuccess?: ((event: SuccessEvent<A>) => void | Effect.Effect<unknown>) | undefined
+  readonly onDiscard?: ((value: A) => void | Effect.Effect<unknown, unknown>) | undefined
   readonly onRetry?: ((event: RetryEvent<AnyFailure<A, E>>) => void | Effect.Effect<unknown>) | undefined
   readonly onGiveUp?: ((event: GiveUpEvent) => void | Effect.Effect<unknown>) | undefined
 }
@@ -83,21 +98,53 @@ type Expiry<Keys, S> =
   | ("deadline" extends Keys ? DeadlineExceeded : never)
   | (S extends Policy<never, infer Raised> ? Raised : never)
 
+/** What a predicate may answer in Effect code. */
+export type Answering<A> = A | PromiseLike<A> | Effect.Effect<A, unknown, unknown>
+
 /**
- * `LoopOptions`, written so that the compiler learns which options are present (`Keys`), the
- * Schedule (`S`) and what the hooks return.
+ * The callbacks, each with a type parameter for what it returns, from which the compiler learns the errors and
+ * services that they add. `E` is what an attempt can end in, and `Last` what the call can.
  */
-export type InferredOptions<A, E, Keys extends OptionName, Defects, S, Retried, GaveUp> = Omit<
-  LoopOptions<A, Failures<A, E, Keys, Defects>>,
-  "policy" | "retryDefects" | "onRetry" | "onGiveUp"
-> & { readonly [K in Keys]?: unknown } & {
+export interface Callbacks<A, E, Last, Retried, GaveUp, Asked, Hinted, Succeeded, Discarded> {
+  readonly retryIf?: ((...args: Parameters<RetryIf<E>>) => Asked) | undefined
+  readonly retryAfter?: ((error: E) => Hinted) | undefined
+  readonly onRetry?: ((event: RetryEvent<E>) => Retried) | undefined
+  readonly onGiveUp?: ((event: GiveUpEvent<Last>) => GaveUp) | undefined
+  readonly onSuccess?: ((event: SuccessEvent<A>) => Succeeded) | undefined
+  readonly onDiscard?: ((value: A) => Discarded) | undefined
+}
+
+export type CallbackName = "retryIf" | "retryAfter" | "onRetry" | "onGiveUp" | "onSuccess" | "onDiscard"
+
+/** `LoopOptions`, written so that the compiler learns which options are present (`Keys`) and the Schedule (`S`). */
+export type InferredOptions<
+  A,
+  E,
+  Keys extends OptionName,
+  Defects,
+  S,
+  Retried,
+  GaveUp,
+  Asked,
+  Hinted,
+  Succeeded,
+  Discarded
+> = Omit<LoopOptions<A, Failures<A, E, Keys, Defects>>, "policy" | "retryDefects" | CallbackName> & {
+  readonly [K in Keys]?: unknown
+} & {
   readonly policy?: (S & AnySchedule<NoInfer<Failures<A, E, Keys, Defects>>>) | undefined
   readonly retryDefects?: (Defects & boolean) | undefined
-  readonly onRetry?: ((event: RetryEvent<Failures<A, E, Keys, Defects>>) => Retried) | undefined
-  readonly onGiveUp?:
-    | ((event: GiveUpEvent<Unwrapped<Failures<A, E, Keys, Defects>> | Expiry<Keys, S>>) => GaveUp)
-    | undefined
-}
+} & Callbacks<
+    A,
+    Failures<A, E, Keys, Defects>,
+    Unwrapped<Failures<A, E, Keys, Defects>> | Expiry<Keys, S>,
+    Retried,
+    GaveUp,
+    Asked,
+    Hinted,
+    Succeeded,
+    Discarded
+  >
 
 // The types of a result are fields and not aliases. An alias's name would stay in users' own types, and
 // their declarations could not refer to it.
@@ -122,4 +169,31 @@ export interface Needs<S, Hooks> {
   readonly services:
     | (S extends Schedule.Schedule<unknown, never, unknown, infer R> ? R : never)
     | (Hooks extends Effect.Effect<unknown, unknown, infer R> ? R : never)
+}
+
+// For `flag ? policy : options`, which fits neither the overload for a Schedule nor that for options.
+
+export type PolicyOrOptions<A, E> = AnySchedule<E> | RetryOptions<A, E> | undefined
+
+/** Leaves plain options to their own overload, which notices a misspelled one. */
+export type IfMayBeSchedule<Given> = [Extract<Given, AnySchedule<never>>] extends [never] ? never : unknown
+
+export type KeysIn<Given> = Given extends AnySchedule<never> ? never : keyof Given
+export type FieldOf<Given, Key extends PropertyKey> = Given extends { readonly [K in Key]?: infer Value }
+  ? Key extends keyof Given
+    ? Value
+    : never
+  : never
+export type SchedulesIn<Given> = Extract<Given | FieldOf<Given, "policy">, AnySchedule<never>>
+
+export interface Either<A, E, Given> {
+  readonly error: Raises<
+    A,
+    E,
+    KeysIn<Given>,
+    FieldOf<Given, "retryDefects">,
+    SchedulesIn<Given>,
+    never
+  >["error"]
+  readonly services: Needs<SchedulesIn<Given>, never>["services"]
 }

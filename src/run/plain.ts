@@ -4,9 +4,11 @@ import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
 import { inheritedTime } from "../policy/enclosing.ts"
-import type { Attempt, Operation } from "./attempt.ts"
+import { CurrentCaller } from "./caller.ts"
+import { discarder } from "./hooks.ts"
+import type { Attempt, Operation, Work } from "./operation.ts"
 import type { AttemptInfo } from "./options.ts"
-import { CallerSignal, signalOwners } from "./signals.ts"
+import { signalOwners } from "./signals.ts"
 
 /** What a plain function is told about its attempt. */
 export interface AttemptContext extends AttemptInfo {
@@ -46,9 +48,8 @@ export class LazyContext implements AttemptContext {
     return context.#owner?.timeLeft() ?? inheritedTime(Context.empty())
   }
 
-  static abort(context: LazyContext): void {
-    const { cutShortBy, call } = context.#owner!
-    context.#control().abort(cutShortBy ?? Context.get(call.context, CallerSignal)?.reason)
+  static abort(context: LazyContext, reason: unknown): void {
+    context.#control().abort(reason)
   }
 }
 
@@ -61,24 +62,46 @@ export const checkFunction = (fn: unknown): void => {
   )
 }
 
+/** As a result, it would pass for a success though nothing ran. Tagged errors are Effects too, and are just values. */
+export const isUnrunEffect = (result: unknown): boolean =>
+  Effect.isEffect(result) && !(result instanceof Error)
+
+export const returnedAnEffect = (): TypeError =>
+  new TypeError(
+    `The function returned an Effect, which nothing runs. Use retry or Try.retry from "effect-retry".`
+  )
+
 export const plainOperation =
   (fn: PlainFunction<unknown>): Operation =>
   (attempt) =>
-    Effect.callback((resume) => {
-      const context = new LazyContext(attempt)
-      const end = (outcome: Effect.Effect<unknown, unknown>): void => {
-        attempt.over = true
-        resume(outcome)
-      }
-      try {
-        const result = fn(context)
-        if (!isPromiseLike(result)) return end(Effect.succeed(result))
-        result.then(
-          (value) => end(Effect.succeed(value)),
-          (error) => end(Effect.fail(error))
-        )
-      } catch (error) {
-        return end(Effect.fail(error))
-      }
-      return Effect.sync(() => LazyContext.abort(context))
-    })
+    Effect.withFiber((fiber) =>
+      Effect.callback((resume) => {
+        const caller = fiber.getRef(CurrentCaller)
+        const context = new LazyContext(attempt)
+        let cutShort = false
+
+        const run = async (yieldFirst: boolean): Promise<unknown> => {
+          if (yieldFirst) await Promise.resolve()
+          if (cutShort) return caller?.attemptResult()
+          let outcome: Work
+          try {
+            const result = fn(context)
+            const value = isPromiseLike(result) ? await result : result
+            if (cutShort) discarder(attempt.call)?.(value)
+            outcome = isUnrunEffect(result) ? Effect.die(returnedAnEffect()) : Effect.succeed(value)
+          } catch (error) {
+            outcome = Effect.fail(error)
+          }
+          attempt.over = true
+          resume(outcome)
+          return caller?.attemptResult()
+        }
+        if (caller) caller.start(run)
+        else void run(false)
+
+        return Effect.sync(() => {
+          cutShort = true
+          LazyContext.abort(context, attempt.cutShortBy ?? caller?.signal?.reason)
+        })
+      })
+    )

@@ -1,21 +1,11 @@
 import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
-import type { Operation, Work } from "./attempt.ts"
 import { effectJob } from "./effect-host.ts"
 import { runLoop } from "./loop.ts"
-import type { AnySchedule, AttemptInfo, InferredOptions, Needs, OptionName, Raises } from "./options.ts"
+import type { Operation, Work } from "./operation.ts"
 import { type Plan, planOf, retryFields } from "./plan.ts"
-
-/** An Effect, or a function that makes one for each attempt. */
-export type Retriable<A, E, R> = Effect.Effect<A, E, R> | ((info: AttemptInfo) => Effect.Effect<A, E, R>)
-
-/** Naming `A` and `E` a second time lets `pipe` type the callbacks, while a stored retrier stays generic. */
-export interface Piped<A1, E1, R, A, E> {
-  readonly op:
-    | (Effect.Effect<A1, E1, R> & Effect.Effect<A, E, unknown>)
-    | ((info: AttemptInfo) => Effect.Effect<A1, E1, R> & Effect.Effect<A, E, unknown>)
-}
+import type { Retrier } from "./retrier.ts"
 
 const notAnEffect = (value: unknown): TypeError =>
   new TypeError(
@@ -63,31 +53,4 @@ export const withOptionalOptions =
  */
 export const retry = withOptionalOptions((op, options) =>
   orDefect(() => retryWith(planOf(options, retryFields), effectOperation(op)))
-) as {
-  <A, E, R, S extends AnySchedule<NoInfer<E>>>(
-    op: Retriable<A, E, R>,
-    policy: S
-  ): Effect.Effect<A, Raises<A, E, never, never, S, never>["error"], R | Needs<S, never>["services"]>
-  <A, E, R, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
-    op: Retriable<A, E, R>,
-    options?: InferredOptions<NoInfer<A>, E, Keys, Defects, S, Retried, GaveUp>
-  ): Effect.Effect<
-    A,
-    Raises<A, E, Keys, Defects, S, Retried | GaveUp>["error"],
-    R | Needs<S, Retried | GaveUp>["services"]
-  >
-  <S extends AnySchedule<never>>(
-    policy: S
-  ): <A, E extends (S extends AnySchedule<infer In> ? In : never), R>(
-    op: Retriable<A, E, R>
-  ) => Effect.Effect<A, Raises<A, E, never, never, S, never>["error"], R | Needs<S, never>["services"]>
-  <A, E, Keys extends OptionName = never, Defects = never, S = never, Retried = never, GaveUp = never>(
-    options?: InferredOptions<A, E, Keys, Defects, S, Retried, GaveUp>
-  ): <A1 extends A, E1 extends E, R>(
-    op: Piped<A1, E1, R, A, E>["op"]
-  ) => Effect.Effect<
-    A1,
-    Raises<A1, E1, Keys, Defects, S, Retried | GaveUp>["error"],
-    R | Needs<S, Retried | GaveUp>["services"]
-  >
-}
+) as Retrier<Effect.EffectTypeLambda>

@@ -4,32 +4,37 @@ import * as Effect from "effect/Effect"
 import { show } from "../errors/invalid-policy.ts"
 import * as Field from "../options/fields.ts"
 import { Enclosing } from "../policy/enclosing.ts"
-import { CallerSignal, onAbort, signalOwners } from "./signals.ts"
+import { Caller, CurrentCaller } from "./caller.ts"
+import { onAbort, signalOwners } from "./signals.ts"
 
-/** Runs an Effect for a plain caller, whose arguments have been checked. */
-export const toPromise = <A>(effect: Effect.Effect<A, unknown>, signal?: AbortSignal | null): Promise<A> =>
-  new Promise((resolve, reject) => {
-    if (signal?.aborted) return reject(signal.reason)
-    const fiber = signal ? forkUntilAborted(effect, signal) : Effect.runFork(effect)
-    fiber.addObserver((exit) => {
-      if (exit._tag === "Success") resolve(exit.value)
-      else reject(signal?.aborted ? signal.reason : Cause.squash(exit.cause))
-    })
-  })
-
-const forkUntilAborted = <A>(effect: Effect.Effect<A, unknown>, signal: AbortSignal) => {
-  const context = Context.add(
-    Context.add(Context.empty(), CallerSignal, signal),
-    Enclosing,
-    signalOwners.get(signal)
+/**
+ * Runs an Effect for a plain caller, whose arguments have been checked. Pass `leavesFiber` for a loop of plain
+ * attempts, which have no use for the fiber.
+ */
+export const toPromise = <A>(
+  effect: Effect.Effect<A, unknown>,
+  signal?: AbortSignal | null,
+  leavesFiber = false
+): Promise<A> => {
+  if (signal?.aborted) return Promise.reject(signal.reason)
+  const caller = new Caller<A>(signal ?? undefined, leavesFiber)
+  const owner = signal && signalOwners.get(signal)
+  const context = Context.add(Context.empty(), CurrentCaller, caller as Caller)
+  const watched = signal
+    ? Effect.withFiber((fiber) => {
+        // Listen before the first attempt, which may itself abort.
+        fiber.addObserver(onAbort(signal, () => fiber.interruptUnsafe()))
+        return effect
+      })
+    : effect
+  Effect.runForkWith(owner ? Context.add(context, Enclosing, owner) : context)(watched).addObserver(
+    (exit) => {
+      if (exit._tag === "Success") caller.succeed(exit.value)
+      else caller.fail(signal?.aborted ? signal.reason : Cause.squash(exit.cause))
+    }
   )
-  // Listen before the first attempt, which may itself abort.
-  return Effect.runForkWith(context)(
-    Effect.withFiber((fiber) => {
-      fiber.addObserver(onAbort(signal, () => fiber.interruptUnsafe()))
-      return effect
-    })
-  )
+  for (const attempt of caller.takeFirst()) caller.follow(attempt(false))
+  return caller.promise
 }
 
 /**

@@ -1,10 +1,4 @@
-import * as Context from "effect/Context"
 import type { Enclosing } from "../policy/enclosing.ts"
-
-/** The signal that can end this run, so that an attempt's signal can pass its reason on. */
-export const CallerSignal: Context.Reference<AbortSignal | undefined> = Context.Reference<
-  AbortSignal | undefined
->("effect-retry/CallerSignal", { defaultValue: () => undefined })
 
 /** The attempt that each of our signals belongs to: in plain code, this is how a deadline is inherited. */
 export const signalOwners: WeakMap<AbortSignal, Enclosing> = new WeakMap()
@@ -20,7 +14,7 @@ export const onAbort = (signal: AbortSignal, waiter: () => void): (() => void) =
   const waiters = waitersOf.get(signal) ?? new Waiters()
   if (waiters.size === 0) {
     waitersOf.set(signal, waiters)
-    signal.addEventListener("abort", waiters.listener)
+    signal.addEventListener("abort", waiters.listener, { once: true })
   }
   waiters.add(waiter)
   return () => {

@@ -1,4 +1,5 @@
 // Runs the real decision code without a fiber, on a clock and a Random that the caller controls.
+import * as Cause from "effect/Cause"
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -13,6 +14,7 @@ import type { PolicyPlan } from "../policy/plan.ts"
 import { PlanOverride } from "../policy/policy.ts"
 import type { LoopOptions } from "../run/options.ts"
 import { type Plan, retryFields } from "../run/plan.ts"
+import { warnInEffect } from "../telemetry/logs.ts"
 
 /** A Policy, any Schedule that needs no services, or a policy's options with `policy` and `attemptTimeout`. */
 export type Simulated<E = unknown> =
@@ -77,7 +79,7 @@ export class Rehearsal {
   }
 
   begin(): Call {
-    const call = Call.begin(this.#plan, this.#context, this.#now)
+    const call = Call.begin(this.#plan, this.#context, warnInEffect, this.#now)
     this.#atOnce(call.setUp())
     return call
   }
@@ -100,6 +102,13 @@ export class Rehearsal {
   }
 
   #atOnce<A>(answer: NowOrLater<A>): A {
-    return Effect.isEffect(answer) ? this.#run(answer as Effect.Effect<A, unknown>) : answer
+    if (!Effect.isEffect(answer)) return answer
+    try {
+      return this.#run(answer as Effect.Effect<A, unknown>)
+    } catch (error) {
+      if (!Cause.isAsyncFiberError(error)) throw error
+      error.fiber.interruptUnsafe()
+      throw invalid("policy", "an async callback", "must answer at once to be simulated")
+    }
   }
 }

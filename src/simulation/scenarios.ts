@@ -1,5 +1,5 @@
-import type * as Duration from "effect/Duration"
 import { invalid } from "../errors/invalid-policy.ts"
+import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import type { Scenario } from "./scenario.ts"
 
@@ -8,15 +8,15 @@ interface Traffic {
   /** Calls a second. */
   readonly rate?: number | undefined
   /** For how long calls start. */
-  readonly duration?: Duration.Input | undefined
+  readonly duration?: DurationInput | undefined
   /** How long a request takes. Default: 10 ms. */
-  readonly latency?: Duration.Input | undefined
+  readonly latency?: DurationInput | undefined
 }
 
 interface Fault {
   /** When the fault begins. Default: 10 s. */
-  readonly at?: Duration.Input | undefined
-  readonly lasts?: Duration.Input | undefined
+  readonly at?: DurationInput | undefined
+  readonly lasts?: DurationInput | undefined
 }
 
 const positive = Field.number("a finite number above 0", (value) => value > 0 && value < Infinity)
@@ -113,7 +113,7 @@ export const overload = (
     Fault & {
       readonly capacity?: number | undefined
       readonly queue?: number | undefined
-      readonly timeout?: Duration.Input | undefined
+      readonly timeout?: DurationInput | undefined
     }
 ): Scenario => {
   const given = Field.readOptions(options, {

@@ -1,14 +1,16 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { kindOf } from "./error-kind.ts"
-import type { CallEvent } from "./events.ts"
+import type { RetryPlanned } from "./events.ts"
 
-/** Through the caller's own loggers, with its annotations and span. */
-export const warn = (message: string, context: Context.Context<never>): void =>
+export type Warn = (message: string, context: Context.Context<never>) => void
+
+/** For Effect code: through the caller's own loggers, with its annotations and span. */
+export const warnInEffect: Warn = (message, context) =>
   void Effect.runForkWith(context)(Effect.logWarning(message))
 
-export const log = (event: CallEvent, context: Context.Context<never>): void => {
-  if (event.type !== "retry") return
-  const { policy, attempt, error, delay } = event
-  warn(`${policy}: attempt ${attempt} failed (${kindOf(error)}), retrying in ${delay} ms`, context)
-}
+/** For plain code, which has no loggers to choose. Not on stdout, which is the program's own. */
+export const warnOnStderr: Warn = (message) => console.error(`[${new Date().toISOString()}] WARN: ${message}`)
+
+export const describeRetry = ({ policy, attempt, error, delay }: RetryPlanned): string =>
+  `${policy}: attempt ${attempt} failed (${kindOf(error)}), retrying in ${delay} ms`

@@ -1,7 +1,7 @@
 // The one stream of events, and all that listens to it.
 import * as Context from "effect/Context"
 import type { CallEvent } from "./events.ts"
-import { log } from "./logs.ts"
+import { describeRetry, type Warn } from "./logs.ts"
 import { count } from "./metrics.ts"
 
 /** Hears the events of every call in an Effect, named or not. The test kit provides it. */
@@ -9,9 +9,10 @@ export const Listener: Context.Reference<((event: CallEvent) => void) | undefine
   ((event: CallEvent) => void) | undefined
 >("effect-retry/Listener", { defaultValue: () => undefined })
 
-export const publish = (event: CallEvent, context: Context.Context<never>): void => {
+/** `warn` writes the log's lines. Without it there are none. */
+export const publish = (event: CallEvent, context: Context.Context<never>, warn?: Warn): void => {
   Context.get(context, Listener)?.(event)
   if (event.policy === undefined) return
   count(event, context)
-  log(event, context)
+  if (event.type === "retry") warn?.(describeRetry(event), context)
 }

@@ -1,10 +1,9 @@
 import * as Context from "effect/Context"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { peek } from "../errors/causes.ts"
 import { show } from "../errors/invalid-policy.ts"
-import { toMillis } from "../options/durations.ts"
+import { type DurationInput, toMillis } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import { runPromise } from "../run/run-promise.ts"
 
@@ -13,7 +12,7 @@ export interface FlakyScript<E = Error> {
   /** How many calls fail, or the error for each. Default: 0. */
   readonly failures?: number | ReadonlyArray<E> | undefined
   /** How long each call takes first. The last of a list repeats. Default: no time. */
-  readonly latency?: Duration.Input | ReadonlyArray<Duration.Input> | undefined
+  readonly latency?: DurationInput | ReadonlyArray<DurationInput> | undefined
 }
 
 const scriptFields = {

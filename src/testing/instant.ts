@@ -4,7 +4,9 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
 import type * as Result from "effect/Result"
+import * as Scheduler from "effect/Scheduler"
 import * as TestClock from "effect/testing/TestClock"
+import { peek } from "../errors/causes.ts"
 import { show } from "../errors/invalid-policy.ts"
 import * as Field from "../options/fields.ts"
 import { orDefect } from "../run/retry.ts"
@@ -24,6 +26,32 @@ const endless = (maxWaits: number): Error =>
   new Error(
     `instant stopped after ${maxWaits} waits: the effect seems to retry for ever. ` +
       `Give its policy attempts or a deadline, let the operation succeed, or raise maxWaits.`
+  )
+
+// Fake timers leave MessageChannel alone.
+const soonByChannel = (task: () => void): (() => void) => {
+  const { port1, port2 } = new MessageChannel()
+  const cancel = (): void => port1.close()
+  port1.onmessage = () => {
+    cancel()
+    task()
+  }
+  port2.postMessage(0)
+  return cancel
+}
+
+const setImmediateAtLoad = globalThis.setImmediate
+
+/** Fibers take turns through `setImmediate`, which a runner's fake timers replace. Sinon's have a `clock`. */
+const despiteFakeTimers = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.suspend(() =>
+    globalThis.setImmediate === setImmediateAtLoad && !peek(globalThis.setImmediate ?? setTimeout, "clock")
+      ? effect
+      : Effect.provideService(
+          effect,
+          Scheduler.Scheduler,
+          new Scheduler.MixedScheduler("async", soonByChannel)
+        )
   )
 
 const drive = Effect.fnUntraced(function* <A, E, R>(effect: Effect.Effect<A, E, R>, maxWaits: number) {
@@ -91,5 +119,7 @@ export const instant = <A, E, R>(
       Effect.forkChild(drive(effect, maxWaits), { startImmediately: true }),
       Fiber.join
     )
-    return Effect.clockWith((clock) => ("adjust" in clock ? run : Effect.provide(run, TestClock.layer())))
+    return despiteFakeTimers(
+      Effect.clockWith((clock) => ("adjust" in clock ? run : Effect.provide(run, TestClock.layer())))
+    )
   })

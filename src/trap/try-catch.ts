@@ -1,4 +1,5 @@
 import { isPromiseLike } from "effect/Predicate"
+import { isUnrunEffect, returnedAnEffect } from "../run/plain.ts"
 
 /** `Then` at once for a plain `R`, and later for a Promise. */
 export type Eventually<R, Then> = [R] extends [never]
@@ -19,5 +20,6 @@ export const tryCatch = <B>(
   } catch (error) {
     return onError(error)
   }
+  if (isUnrunEffect(result)) throw returnedAnEffect()
   return isPromiseLike(result) ? Promise.resolve(result).then(onValue, onError) : onValue(result)
 }

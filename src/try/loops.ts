@@ -5,9 +5,10 @@ import { show } from "../errors/invalid-policy.ts"
 import { permanent, unwrap } from "../errors/permanent.ts"
 import * as Field from "../options/fields.ts"
 import { Call } from "../policy/call.ts"
-import type { Host, Operation, Work } from "../run/attempt.ts"
 import { runHook } from "../run/hooks.ts"
+import { type Host, Job } from "../run/job.ts"
 import { runLoop } from "../run/loop.ts"
+import type { Operation, Work } from "../run/operation.ts"
 import type { LoopOptions } from "../run/options.ts"
 import { type CheckedOptions, type Plan, resolve, retryFields } from "../run/plan.ts"
 import { detailsOf, toTry, type Try } from "./model.ts"
@@ -16,8 +17,8 @@ import { stopwatch } from "./stopwatch.ts"
 export const retryToTry = (plan: Plan, operation: Operation, host: Host): Effect.Effect<Try<unknown>> =>
   Effect.withFiber(({ context }) => {
     const times = stopwatch(context)
-    const call = Call.begin(plan, context)
-    return Effect.map(Effect.result(runLoop({ call, operation, host })), (result) =>
+    const call = Call.begin(plan, context, host.warn)
+    return Effect.map(Effect.result(runLoop(new Job(call, operation, host))), (result) =>
       toTry(result, { ...times(), attempts: call.attempts, reason: call.reason })
     )
   })
@@ -29,14 +30,14 @@ export type Why<Answer> = Answer extends Result.Failure<unknown, infer E> ? E : 
 /** The options of a poll. It asks every 5 s for 300 s, unless they say otherwise. */
 export interface PollOptions<A = unknown, Why = unknown> extends Omit<
   LoopOptions<A, unknown>,
-  "until" | "hedge" | "retryDefects"
+  "until" | "hedge" | "retryDefects" | "onDiscard"
 > {
   /** Runs after every answer, with the state so far, and is awaited. */
   readonly onAttempt?: ((state: Try<A, Why>) => unknown) | undefined
 }
 
 export const pollFields = /* @__PURE__ */ (() => {
-  const { until: _, hedge, retryDefects, ...fields } = retryFields
+  const { until: _, hedge, retryDefects, onDiscard, ...fields } = retryFields
   return { ...fields, onAttempt: Field.callback<(state: Try<unknown>) => unknown>() }
 })()
 

@@ -23,7 +23,7 @@ it("stops on a predicate", async () => {
 
 it("ends the loop with a hook's error", async () => {
   expect(await run({ ...morilog, onRetry: thrower("hook") }, [fail(boom)])).toMatchObject({
-    error: "hook",
+    defect: "hook",
     starts: [0]
   })
 })

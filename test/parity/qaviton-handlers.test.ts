@@ -62,14 +62,14 @@ it("has Catch, with a custom handler", () => {
 })
 
 it("logs a line for each failure that is retried", async () => {
-  const log = vi.spyOn(console, "log").mockImplementation(() => {})
+  const log = vi.spyOn(console, "error").mockImplementation(() => {})
   await onFakeTimers(
     retryable(
       flaky(() => {}, { failures: 2 }),
       { name: "sync", backoff: [5] }
     )
   )
-  const lines = log.mock.calls.map((args) => args.at(-1))
+  const lines = log.mock.calls.map((args) => args[0].split("WARN: ")[1])
   log.mockRestore()
   expect(lines).toEqual([1, 2].map((n) => `sync: attempt ${n} failed (Error), retrying in 5 ms`))
 })

@@ -97,7 +97,7 @@ it.each(["delay", "factor"])(
   "refuses an override of %s, which would do nothing, unless it has a backoff of its own",
   async (key) => {
     const options = { policy: policies.combine(every(100), every(100)), attempts: 2, [key]: 5 }
-    expect((await entries.retry(options, always)).error.message).toBe(
+    expect((await entries.retry(options, always)).defect.message).toBe(
       `${key} cannot change a combined Policy; change one of its parts (got 5)`
     )
     expect((await entries.retry({ ...options, backoff: [7] }, always)).waits).toEqual([7])

@@ -96,20 +96,29 @@ everyEntry("errors", (run) => {
       },
       always
     )
-    expect(result.error).toBe(mistake)
+    expect(result.defect).toBe(mistake)
     expect(result.starts).toEqual([0])
   })
 
   it.each([
-    [{ retryIf: async () => false }, "retryIf must return true or false at once (got a Promise)"],
-    [{ retryIf: () => Promise.reject(boom) }, "retryIf must return true or false at once (got a Promise)"],
+    [
+      { backoff: () => Promise.reject(new Error("unheard")) },
+      "backoff must return a duration from 0 (got a Promise)"
+    ],
     [{ backoff: () => NaN }, "backoff must return a duration from 0 (got NaN)"],
     [{ backoff: () => undefined }, "backoff must return a duration from 0 (got undefined)"],
-    [{ retryAfter: () => "120" }, `retryAfter must return a duration or undefined (got "120")`]
+    [
+      { retryAfter: () => true },
+      "retryAfter must return a duration, a Date, a header's text or undefined (got true)"
+    ],
+    [
+      { retryAfter: async () => ({}) },
+      "retryAfter must return a duration, a Date, a header's text or undefined (got {})"
+    ]
   ])("refuses a callback's bad answer: %#", async (options, message) => {
-    const { error } = await run(options, always)
-    expect(error).toBeInstanceOf(InvalidPolicy)
-    expect(error.message).toBe(message)
+    const { defect } = await run(options, always)
+    expect(defect).toBeInstanceOf(InvalidPolicy)
+    expect([defect.message, defect.cause]).toEqual([message, boom])
   })
 })
 

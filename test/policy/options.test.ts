@@ -25,8 +25,8 @@ everyEntry("options", (run) => {
   it.each([[{ attempts: NaN }], [{ attempts: 0 }], [{ attempts: 2.5 }], [{ jitter: { min: -1, max: 1 } }]])(
     "refuses %j before any call",
     async (options) => {
-      const { error, starts } = await run(options, [ok()])
-      expect(error).toBeInstanceOf(InvalidPolicy)
+      const { defect, starts } = await run(options, [ok()])
+      expect(defect).toBeInstanceOf(InvalidPolicy)
       expect(starts).toEqual([])
     }
   )
@@ -47,11 +47,11 @@ everyLoop("options", (run) => {
     ["hedge", { after: 1, extra: Infinity }],
     ["hedge", { after: 1, max: 2 }]
   ])("refuses %s: %j", async (field, value) => {
-    expect((await run({ [field]: value }, [ok()])).error.problems).toMatchObject([{ field, value }])
+    expect((await run({ [field]: value }, [ok()])).defect.problems).toMatchObject([{ field, value }])
   })
 
   it.each([[5], ["quick"], [null], [[1, 2]]])("refuses %j as options", async (options) => {
-    expect((await run(options, [ok()])).error.message).toMatch(
+    expect((await run(options, [ok()])).defect.message).toMatch(
       /^options must be an object of named options \(got /
     )
   })
@@ -60,8 +60,8 @@ everyLoop("options", (run) => {
     "refuses %s beside a foreign Schedule",
     async (field) => {
       const value = { backoff: "linear", jitter: "full" }[field] ?? 5
-      const { error } = await run({ policy: Schedule.recurs(1), [field]: value }, [ok()])
-      expect(error.message).toContain(`${field} cannot change a Schedule that is not a Policy`)
+      const { defect } = await run({ policy: Schedule.recurs(1), [field]: value }, [ok()])
+      expect(defect.message).toContain(`${field} cannot change a Schedule that is not a Policy`)
     }
   )
 })
@@ -72,7 +72,25 @@ describe("policies.make", () => {
     ["backoff", ["Exponential", [], [1, -1], [1, Infinity], Array.from({ length: 2 }), 5]],
     [
       "delay",
-      [-1, NaN, Infinity, "5", "2s", "-1 second", {}, { ms: 5 }, { seconds: "1" }, new Date(), [NaN, 1], null]
+      [
+        -1,
+        NaN,
+        Infinity,
+        "5",
+        "2 s",
+        "-2s",
+        "2S",
+        "1d",
+        "1m30s",
+        "s",
+        "-1 second",
+        {},
+        { ms: 5 },
+        { seconds: "1" },
+        new Date(),
+        [NaN, 1],
+        null
+      ]
     ],
     ["factor", [0.5, Infinity, NaN, "2"]],
     ["maxDelay", [-1, NaN, true]],
@@ -97,6 +115,11 @@ describe("policies.make", () => {
   it.each([
     [1500, 1500],
     ["1.5 seconds", 1500],
+    ["250ms", 250],
+    ["1.1s", 1100],
+    [".5s", 500],
+    ["2m", 120_000],
+    ["1h", 3_600_000],
     [Duration.minutes(1), 60_000],
     [{ seconds: 1, milliseconds: 5, hours: undefined }, 1005],
     [[1, 5_000_000], 1005],
@@ -107,11 +130,11 @@ describe("policies.make", () => {
   })
 
   it("names every bad field, its value and what is allowed", () => {
-    const error = refusal(() => policies.make({ attempts: 0, delay: "2s", name: () => 1 }))
+    const error = refusal(() => policies.make({ attempts: 0, delay: "2sec", name: () => 1 }))
     expect(error._tag).toBe("InvalidPolicy")
     expect(error.message).toBe(
       "attempts must be a whole number from 1, or Infinity (got 0); " +
-        `delay must be a finite duration from 0, such as 250 (milliseconds) or "2 seconds" (got "2s"); ` +
+        `delay must be a finite duration from 0, such as 250 (milliseconds) or "2 seconds" (got "2sec"); ` +
         "name must be one line of text (got a function)"
     )
   })

@@ -93,7 +93,7 @@ everyLoop("hedging", (run) => {
     expect(
       (await run({ hedge: { after: 50, extra: 2 }, budget: slow }, [fail(boom, 140), ok(2, 500)])).starts
     ).toEqual([0, 80])
-    expect((await run({ hedge, budget: budget(() => Effect.die("books")) }, [hang()])).error).toBe("books")
+    expect((await run({ hedge, budget: budget(() => Effect.die("books")) }, [hang()])).defect).toBe("books")
   })
 
   it("learns its threshold from successes", async () => {

@@ -22,14 +22,16 @@ import { boom, entries, everyLoop, fail, hang, loops, ok, withEvents } from "../
 const steady = { backoff: "constant", delay: 100 }
 const always = [fail(boom)]
 
-everyLoop("hooks", (run) => {
+everyLoop("hooks", (run, name) => {
   it("calls onRetry only when a retry follows", async () => {
     const result = await withEvents(run, { attempts: 2, backoff: ["2 seconds"] }, [
       fail("a", 5),
       fail("b", 5)
     ])
     expect(result.retries).toEqual([{ attempt: 1, error: "a", delay: 2000, elapsed: 5 }])
-    expect(result.giveUps).toEqual([{ attempts: 2, error: "b", reason: "attempts", elapsed: 2010 }])
+    expect(result.giveUps).toEqual([
+      { attempts: 2, error: "b", errors: ["a", "b"], reason: "attempts", elapsed: 2010 }
+    ])
   })
 
   it.each(["onRetry", "onGiveUp"])("tells %s the time when it is the only hook", async (hook) => {
@@ -65,13 +67,14 @@ everyLoop("hooks", (run) => {
 
   it.each(Object.keys(failing))("ends once, with the error of a hook that %s", async (how) => {
     const giveUps = []
+    const ending = how === "fails" && name !== "/promise" ? "error" : "defect"
     const early = await run(
       { retryDefects: true, onRetry: failing[how], onGiveUp: () => giveUps.push(1) },
       always
     )
-    expect([early.error, early.starts, giveUps]).toEqual([mistake, [0], []])
+    expect([early[ending], early.starts, giveUps]).toEqual([mistake, [0], []])
     const late = await run({ attempts: 2, onRetry: async () => {}, onGiveUp: failing[how] }, always)
-    expect([late.error, late.starts.length]).toEqual([mistake, 2])
+    expect([late[ending], late.starts.length]).toEqual([mistake, 2])
   })
 
   it("does not run a tagged error that a hook merely hands back", async () => {
@@ -100,7 +103,9 @@ everyLoop("time limits", (run) => {
     ])
     expect(result.error).toBeInstanceOf(DeadlineExceeded)
     expect(result).toMatchObject({ elapsed: 1000, error: { attempts: 2, deadline: 1000, cause: boom } })
-    expect(result.giveUps).toEqual([{ attempts: 2, error: result.error, reason: "deadline", elapsed: 1000 }])
+    expect(result.giveUps).toEqual([
+      { attempts: 2, error: result.error, errors: [boom, result.error], reason: "deadline", elapsed: 1000 }
+    ])
   })
 
   it("interrupts at the deadline of a ready Policy", async () => {
@@ -137,17 +142,17 @@ everyLoop("until", (run) => {
     const until = () => {
       throw boom
     }
-    expect(await run({ until, retryDefects: true }, [ok()])).toMatchObject({ error: boom, starts: [0] })
+    expect(await run({ until, retryDefects: true }, [ok()])).toMatchObject({ defect: boom, starts: [0] })
   })
 
   it("refuses an asynchronous answer", async () => {
-    expect((await run({ until: () => Effect.succeed(false) }, [ok()])).error.message).toContain(
+    expect((await run({ until: () => Effect.succeed(false) }, [ok()])).defect.message).toContain(
       "until must return true or false at once"
     )
   })
 })
 
-everyLoop("policy", (run) => {
+everyLoop("policy", (run, name) => {
   it("starts from a Policy and overrides its fields", async () => {
     const options = { policy: policies.quick, jitter: "none", attempts: 3, delay: undefined }
     expect((await run(options, always)).waits).toEqual([50, 75])
@@ -184,7 +189,7 @@ everyLoop("policy", (run) => {
           Schedule.tap(foreign, () => Effect.fail("tap")),
           always
         )
-      ).error
+      )[name === "/promise" ? "defect" : "error"]
     ).toBe("tap")
   })
 

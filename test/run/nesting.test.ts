@@ -216,3 +216,28 @@ it("finds an exhausted response in an error's response field", async () => {
   const response = await retryPromise(thrower({ status: 503 }), now).catch((error) => error)
   expect([isExhausted({ response }), isExhausted({ request: response })]).toEqual([true, false])
 })
+
+it("looks under reason, where Effect's errors keep theirs", async () => {
+  const wrapped = (inner) => () =>
+    inner().catch((reason) => Promise.reject({ _tag: "RepoError", cause: new Error(), reason }))
+  expect(
+    await callsOf(
+      (fn) => () =>
+        retryPromise(
+          wrapped(() => retryPromise(fn, now)),
+          once
+        )
+    )
+  ).toBe(4)
+  expect(
+    await callsOf(
+      (fn) => () => retryPromise(wrapped(fn), now),
+      () => permanent("no")
+    )
+  ).toBe(1)
+})
+
+it("does not change by being asked", async () => {
+  const error = await retryPromise(thrower(new Error("down")), now).catch((error) => error)
+  expect([isExhausted(error), isExhausted(error)]).toEqual([true, true])
+})

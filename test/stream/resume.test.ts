@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Result, Stream } from "effect"
+import { Effect, Queue, Result, Stream } from "effect"
 import { Budget, InvalidPolicy, permanent, policies, retry } from "effect-retry"
 import { resume } from "effect-retry/stream"
 import { instant } from "effect-retry/testing"
@@ -111,5 +111,64 @@ it.effect("says what to pass", () =>
     expect((yield* mistake(Stream.empty)).message).toContain("Pass a function, (last) => Stream")
     expect((yield* mistake(() => [1])).message).toBe("Return a Stream from resume's function (got [1]).")
     expect(yield* mistake(() => Stream.empty, { hedge: { after: 1 } })).toBeInstanceOf(InvalidPolicy)
+  })
+)
+
+/** Pulls with a heartbeat: each pull is interrupted after 25 ms. */
+const withHeartbeat = (stream) =>
+  Effect.gen(function* () {
+    const [pull, seen] = [yield* Stream.toPull(stream), []]
+    while (true) {
+      const next = yield* Effect.result(Effect.timeoutOption(pull, 25))
+      if (next._tag === "Failure") return [...seen, next.failure._tag ?? next.failure]
+      seen.push(...(next.success.value ?? []))
+    }
+  }).pipe(Effect.scoped, instant)
+
+const feed = (fork) => () =>
+  Stream.unwrap(
+    Effect.gen(function* () {
+      const queue = yield* Queue.make()
+      yield* fork(
+        Effect.andThen(
+          Effect.forEach([1, 2, 3], (n) => Effect.delay(Queue.offer(queue, n), 60)),
+          Queue.end(queue)
+        )
+      )
+      return Stream.fromQueue(queue)
+    })
+  )
+
+it.effect.each([{}, { attemptTimeout: "1h" }, { deadline: "1h" }])(
+  "outlives an interrupted pull, and so does its producer, under %j",
+  (options) =>
+    Effect.gen(function* () {
+      for (const fork of [Effect.forkScoped, Effect.forkChild]) {
+        expect((yield* withHeartbeat(resume(feed(fork), options))).result.success).toEqual([1, 2, 3, "Done"])
+        expect((yield* collect(feed(fork), options)).result.success).toEqual([1, 2, 3])
+      }
+    })
+)
+
+it.effect("keeps its count and its waits when pulls are interrupted", () =>
+  Effect.gen(function* () {
+    const run = yield* withHeartbeat(resume(source([0, 0, 0]), options))
+    expect([run.result.success, run.times]).toEqual([["break 3"], [0, 100, 300]])
+  })
+)
+
+it.effect("ends the producer of a source that broke, and the last one with the stream", () =>
+  Effect.gen(function* () {
+    const log = []
+    const open = (last = 0) => {
+      const producer = Effect.onInterrupt(Effect.never, () => Effect.sync(() => log.push(`end ${last}`)))
+      const forked = Effect.forkChild(producer, { startImmediately: true })
+      log.push(`open ${last}`)
+      return Stream.unwrap(
+        Effect.as(forked, Stream.concat(Stream.make(last + 1), last ? Stream.empty : Stream.fail("break")))
+      )
+    }
+    yield* collect(open)
+    expect(log).toEqual(["open 0", "end 0", "open 1", "end 1"])
   })
 )

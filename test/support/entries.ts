@@ -1,9 +1,10 @@
 // Runs one scenario through each way into the library, on virtual time and with a seed.
 import { Effect, Exit, Cause, Fiber, Random } from "effect"
-import { policies, retry, retryP } from "effect-retry"
+import { AttemptTimeout, DeadlineExceeded, policies, ResultRejected, retry, retryP } from "effect-retry"
 import { retry as retryPromise } from "effect-retry/promise"
 import { instant } from "effect-retry/testing"
 import { describe, vi } from "vitest"
+import { unwrap } from "../../src/errors/permanent.ts"
 
 /** What one attempt does. `after` is its latency. */
 export const ok = (value: unknown = "ok", after = 0) => ({ value, after })
@@ -21,8 +22,14 @@ const act = (step) => {
   return step.after > 0 ? Effect.delay(outcome, step.after) : outcome
 }
 
+/** A call ends with one of `value`, `error` and `defect`. */
+const ending = (exit) =>
+  Exit.isSuccess(exit)
+    ? { value: exit.value }
+    : { [Cause.hasDies(exit.cause) ? "defect" : "error"]: Cause.squash(exit.cause) }
+
 const report = (exit, starts, elapsed) => ({
-  ...(Exit.isSuccess(exit) ? { value: exit.value } : { error: Cause.squash(exit.cause) }),
+  ...ending(exit),
   starts,
   waits: starts.slice(1).map((start, index) => start - starts[index]),
   elapsed
@@ -53,16 +60,26 @@ const plain = onTestClock((options, next) =>
   retryP(({ signal }) => Effect.runPromiseWith(Fiber.getCurrent().context)(act(next()), { signal }), options)
 )
 
+const OUR_FAILURES = [AttemptTimeout, DeadlineExceeded, ResultRejected]
+
 const promise = async (options, script, seed = 1) => {
   const random = Effect.runSync(Random.Random.pipe(Random.withSeed(seed)))
   const spy = vi.spyOn(Math, "random").mockImplementation(() => random.nextDoubleUnsafe())
   vi.useFakeTimers({ now: 0, loopLimit: 100_000 })
   try {
     const starts = []
-    const fn = ({ signal }) => Effect.runPromise(act(stepOf(script, starts.push(Date.now()))), { signal })
+    const scripted = []
+    const fn = ({ signal }) => {
+      const step = stepOf(script, starts.push(Date.now()))
+      if ("error" in step) scripted.push(unwrap(step.error))
+      return Effect.runPromise(act(step), { signal })
+    }
+    // A Promise has one way to reject, so a failure is what an attempt can end in, and all else is a defect.
+    const isFailure = (error) =>
+      scripted.includes(error) || OUR_FAILURES.some((kind) => error instanceof kind)
     const settled = retryPromise(fn, options).then(
       (value) => report(Exit.succeed(value), starts, Date.now()),
-      (error) => report(Exit.fail(error), starts, Date.now())
+      (error) => report(isFailure(error) ? Exit.fail(error) : Exit.die(error), starts, Date.now())
     )
     await vi.runAllTimersAsync()
     return await settled

@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Logger, Metric, Stream, Tracer } from "effect"
+import { Effect, Logger, Metric, Schedule, Stream, Tracer } from "effect"
 import { permanent, policies, retry, retryP, Try } from "effect-retry"
 import { retry as retryPromise } from "effect-retry/promise"
 import { resume } from "effect-retry/stream"
@@ -109,8 +109,8 @@ it("shows an error's kind only if that is a plain word", () => {
   expect(errors.map(kindOf)).toEqual(["Busy", "503", "object", "object", "string", "undefined"])
 })
 
-it("logs and counts for plain code, with no set-up", async () => {
-  const log = vi.spyOn(console, "log").mockImplementation(() => {})
+it("logs on stderr and counts for plain code, with no set-up", async () => {
+  const log = vi.spyOn(console, "error").mockImplementation(() => {})
   await retryPromise(({ attempt }) => attempt > 1 || Promise.reject(secret), { name: "plain", backoff: [1] })
   expect(log.mock.calls.join()).toMatch(/WARN.*plain: attempt 1 failed \(RangeError\), retrying in 1 ms$/)
   log.mockRestore()
@@ -118,3 +118,38 @@ it("logs and counts for plain code, with no set-up", async () => {
     `retry_retries_total{policy="plain"} 1`
   )
 })
+
+it.effect("counts and traces, but does not log, with log: false", () =>
+  Effect.gen(function* () {
+    const silent = policies.make({ ...named, log: false })
+    for (const call of [
+      retry(Effect.fail(secret), silent),
+      Effect.retry(Effect.fail(secret), policies.combine(policies.quick, silent))
+    ]) {
+      const { logs, metrics } = yield* observe(call)
+      expect(logs).toEqual([])
+      expect(metrics).toContain(`retry_retries_total{policy="pay"} 2`)
+    }
+  })
+)
+
+it.effect("ends the span of a result that until turned down as a failure", () =>
+  Effect.gen(function* () {
+    const { spans } = yield* observe(
+      retry(({ attempt }) => Effect.succeed(attempt), { ...named, until: (n) => n === 2 })
+    )
+    expect(spans.map((span) => [span.status.exit._tag, span.attributes.get("error.type")])).toEqual([
+      ["Failure", "ResultRejected"],
+      ["Success", undefined]
+    ])
+  })
+)
+
+it.effect("logs for a piped Policy only the retries that the loop makes, with their real waits", () =>
+  Effect.gen(function* () {
+    const piped = Schedule.addDelay(policies.make(named), () => Effect.succeed(5))
+    const { logs, metrics } = yield* observe(retry(Effect.fail(secret), { policy: piped, attempts: 2 }))
+    expect(logs).toEqual(["Warn pay: attempt 1 failed (RangeError), retrying in 205 ms"])
+    expect(metrics).toContain(`retry_give_ups_total{policy="pay",reason="attempts"} 1`)
+  })
+)

@@ -141,3 +141,16 @@ describe("fake timers", () => {
     expect(withoutDate.stdout).toBe("3\n")
   })
 })
+
+it.each(["its own clock", "the test's clock"])("runs instant under fake timers, on %s", async (clock) => {
+  const run = instant(retry(flaky(Effect.succeed(1), { failures: 2 }), { jitter: "none" }))
+  vi.useFakeTimers()
+  try {
+    const { times } = await Effect.runPromise(
+      clock === "its own clock" ? run : Effect.provide(run, TestClock.layer())
+    )
+    expect(times).toEqual([0, 200, 600])
+  } finally {
+    vi.useRealTimers()
+  }
+})

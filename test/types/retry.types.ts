@@ -100,7 +100,8 @@ plain.pipe(retry({ attempts: 3, minTimeout: 5 }))
 // @ts-expect-error Only retry can time an attempt out.
 policies.make({ attempts: 3, attemptTimeout: 5 })
 // @ts-expect-error Not a duration.
-retry(plain, { delay: "2s" })
+retry(plain, { delay: "2sec" })
+retry(plain, { delay: "250ms", deadline: "1.5s", hedge: { after: "2m" }, maxDelay: "1h" })
 
 typeOf(retryP(async () => 1)).is<Effect.Effect<number, unknown>>()
 typeOf(runPromise(retryP(() => 1, policies.quick))).is<Promise<number>>()
@@ -124,3 +125,47 @@ typeOf(retry(plain, typed)).is<
   Is<Busy | Denied | AttemptTimeout | DeadlineExceeded | ResultRejected<number> | Recovered>
 >()
 typeOf(retry(plain, { onRetry: async () => {} })).is<Is<Busy | Denied>>()
+
+// A type argument does not hide the deadline.
+typeOf(policies.make<Busy>({ retryIf: (e) => e.wait > 0, deadline: 5 })).is<Policy<Busy, DeadlineExceeded>>()
+typeOf(policies.make<Busy>({ retryIf: (e) => e.wait > 0 })).is<Policy<Busy, never>>()
+typeOf(policies.make()).is<Policy<unknown, never>>()
+
+// A Policy or options, whichever it turns out to be.
+declare const flag: boolean
+typeOf(retry(plain, flag ? policies.quick : { attempts: 2 })).is<Is<Busy | Denied>>()
+typeOf(retry(plain, flag ? timed : { attemptTimeout: 2 })).is<
+  Is<Busy | Denied | DeadlineExceeded | AttemptTimeout>
+>()
+typeOf(plain.pipe(retry(flag ? timed : { attempts: 2 }))).is<Is<Busy | Denied | DeadlineExceeded>>()
+typeOf(retry(plain, flag ? policies.quick : undefined)).is<Is<Busy | Denied>>()
+typeOf(retryPromise(() => 1, flag ? policies.quick : { attempts: 2 })).is<Promise<number>>()
+
+// Predicates may be async, and every callback brings its errors and services.
+typeOf(retry(plain, { retryIf: async (e) => e._tag === "Busy", retryAfter: async () => new Date() })).is<
+  Is<Busy | Denied>
+>()
+typeOf(retry(plain, { retryIf: () => Effect.as(log, true) })).is<
+  Is<Busy | Denied | "log failed", "db" | "logger">
+>()
+typeOf(plain.pipe(retry({ retryAfter: () => Effect.as(log, "120") }))).is<
+  Is<Busy | Denied | "log failed", "db" | "logger">
+>()
+typeOf(retry(plain, { onSuccess: ({ value }) => (typeOf(value).is<number>(), log) })).is<
+  Is<Busy | Denied | "log failed", "db" | "logger">
+>()
+typeOf(retry(plain, { onDiscard: (value) => (typeOf(value).is<number>(), log) })).is<
+  Is<Busy | Denied, "db" | "logger">
+>()
+retry(plain, { onGiveUp: ({ errors }) => typeOf(errors).is<ReadonlyArray<Busy | Denied>>() })
+void retryPromise(async () => "a", {
+  unref: true,
+  onDiscard: (value) => typeOf(value).is<string>(),
+  retryAfter: () => new Headers().get("a")
+})
+// @ts-expect-error A Policy needs no services.
+policies.make({ retryIf: () => Effect.as(log, true) })
+// @ts-expect-error Not an answer.
+retry(plain, { retryIf: () => "yes" })
+// @ts-expect-error Only plain code has a process to let go.
+retry(plain, { unref: true })

@@ -1,0 +1,68 @@
+// Most calls succeed at once, and they need not pay for a fiber. If this attempt fails, the loop takes over.
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import { Call } from "../policy/call.ts"
+import { discarder } from "../run/hooks.ts"
+import { Job } from "../run/job.ts"
+import { joinLoop } from "../run/loop.ts"
+import { plainHost } from "../run/plain-host.ts"
+import {
+  isUnrunEffect,
+  LazyContext,
+  type PlainFunction,
+  plainOperation,
+  returnedAnEffect
+} from "../run/plain.ts"
+import type { Plan } from "../run/plan.ts"
+import { toPromise } from "../run/run-promise.ts"
+import { onAbort, signalOwners } from "../run/signals.ts"
+
+/** Whether nothing wraps or watches the first attempt. A signal of ours brings an outer attempt, which does. */
+export const needsNoFiber = (plan: Plan): boolean =>
+  Math.min(plan.deadline, plan.attemptTimeout) === Infinity &&
+  plan.retryExhausted &&
+  !(plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
+  !(plan.signal && signalOwners.has(plan.signal))
+
+export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promise<A> => {
+  const { signal } = plan
+  if (signal?.aborted) return Promise.reject(signal.reason)
+  const call = Call.begin(plan, Context.empty(), plainHost.warn)
+  call.startAttempt()
+  const context = new LazyContext()
+  const handOver = (error: unknown): Promise<A> =>
+    toPromise(
+      joinLoop(new Job(call, plainOperation(fn), plainHost), Cause.fail(error)),
+      signal,
+      true
+    ) as Promise<A>
+
+  let attempt: Promise<A>
+  try {
+    const result = fn(context)
+    if (isUnrunEffect(result)) return Promise.reject(returnedAnEffect())
+    attempt = Promise.resolve(result)
+  } catch (error) {
+    return handOver(error)
+  }
+  if (!signal) return attempt.then(undefined, handOver)
+
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      LazyContext.abort(context, signal.reason)
+      reject(signal.reason)
+    }
+    const stopListening = signal.aborted ? abort() : onAbort(signal, abort)
+    attempt
+      .then(
+        (value) => {
+          stopListening?.()
+          if (signal.aborted) discarder(call)?.(value)
+          return value
+        },
+        (error) => (stopListening?.(), handOver(error))
+      )
+      // Not a function of ours, which V8 could not follow to the callers.
+      .then(resolve, reject)
+  })
+}
