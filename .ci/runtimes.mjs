@@ -37,19 +37,22 @@ const install = async () => {
   cpSync("test/types", `${home}/types`, { recursive: true })
 }
 
+const bundle = (entry) =>
+  buildSync({ entryPoints: [`${home}/${entry}`], bundle: true, minify: true, format: "esm", write: false })
+    .outputFiles[0].text
+
+const inWorkerd = (base, dead) => {
+  writeFileSync(`${home}/worker.js`, bundle("worker.mjs"))
+  Object.assign(env, { FLAKY_URL: base, DEAD_URL: dead })
+  return run(other("workerd"), ["test", "worker.capnp"])
+}
+
 const inChromium = async (dead) => {
-  const [script] = buildSync({
-    entryPoints: [`${home}/page.mjs`],
-    bundle: true,
-    minify: true,
-    format: "esm",
-    write: false
-  }).outputFiles
+  const script = bundle("page.mjs")
   const { promise, resolve, reject } = Promise.withResolvers()
   const server = await startFlakyServer((request, response, body) => {
     if (request.url === "/result") resolve(body)
-    if (request.url === "/page.js")
-      response.writeHead(200, { "content-type": "text/javascript" }).end(script.text)
+    if (request.url === "/page.js") response.writeHead(200, { "content-type": "text/javascript" }).end(script)
     else
       response
         .writeHead(200, { "content-type": "text/html" })
@@ -92,6 +95,7 @@ try {
   for (const [name, [command, ...args]] of Object.entries(runtimes)) {
     holds(name, await run(command, [...args, "main.mjs", server.url, dead.url]), /^\d+ scenarios hold$/)
   }
+  holds("workerd", await inWorkerd(server.url, dead.url), /^\d+ scenarios hold$/)
   holds("Chromium", await inChromium(dead.url), /^\d+ scenarios hold$/)
 
   for (const [name, node] of Object.entries(nodes)) {

@@ -35,5 +35,8 @@ printTable(`GET on ${CONNECTIONS} connections`, "requests a second", samples, "f
 for (const name of Object.keys(clients).slice(1)) {
   console.log(`         ${name} ÷ fetch, round by round: ${pairedRatio(samples, name, "fetch").toFixed(2)}`)
 }
-check("createFetch ÷ fetch", pairedRatio(samples, "createFetch()", "fetch"), "at least", 0.95)
+const [ours, control] = ["createFetch()", "fetch again, as a control"].map((name) =>
+  pairedRatio(samples, name, "fetch")
+)
+check("createFetch, short of the control", control! - ours!, "at most", 0.03)
 await dispatcher.close()

@@ -49,8 +49,11 @@ if (job) {
     const peakOf = (name: string): number =>
       Number(execFileSync(process.execPath, ["--expose-gc", import.meta.filename, name, server.url, measure]))
     console.log(`\nOne gigabyte: peak ${title}, in MB`)
-    console.log(`         bare fetch, uncut: ${peakOf("bare").toFixed(0)}`)
-    check(`a download cut ${CUTS} times, intact`, peakOf("download"), "at most", 150)
+    const [bare, download] = [peakOf("bare"), peakOf("download")]
+    console.log(`         bare fetch, uncut: ${bare.toFixed(0)}`)
+    console.log(`         a download cut ${CUTS} times, intact: ${download.toFixed(0)}`)
     console.log(`         an archive, unpacked: ${peakOf("tarball").toFixed(0)}`)
+    if (measure === "resident") check("the download ÷ bare fetch", download / bare, "at most", 1.1)
+    else check("the download", download, "at most", 150)
   }
 }

@@ -21,6 +21,14 @@ export const run = async (base, deadUrl) => {
     return retries
   }
   const kindOf = (target) => get(target).catch((error) => classify(error).kind)
+  const redirect = (status, to) => `${url("redirect")}?status=${status}&to=${encodeURIComponent(to)}`
+  const bodiesSent = async (target, init) => {
+    await viaFetch(target, init).catch(() => {})
+    return (await fetch(`${base}/seen/${target.split("/")[4]}`)).json()
+  }
+  const post = { method: "POST", body: "pay" }
+  // The others do not tell a connection that was refused from one that broke.
+  const hasErrorCodes = /^(Bun|Node)/.test(globalThis.navigator?.userAgent ?? "Node 20")
   const form = new FormData()
   form.append("a", "1")
 
@@ -50,15 +58,49 @@ export const run = async (base, deadUrl) => {
       async () => /name="a"/.test(await viaFetch(url("503/200"), { method: "PUT", body: form })),
       true
     ],
-    "fetch: a POST is sent once": [() => viaFetch(url("503/200"), { method: "POST", body: "pay" }), "failed"],
-    "fetch: a POST with a key": [
-      () => viaFetch(url("503/200"), { method: "POST", body: "pay" }, { idempotencyKey: true }),
-      "POST pay"
+    "fetch: the same bytes of a form": [
+      async () => new Set(await bodiesSent(url("503/200"), { method: "PUT", body: form })).size,
+      1
     ],
+    "fetch: a Request's body, on lost connections": [
+      () => retriesOf(new Request(url("drop"), { method: "PUT", body: "whole" })),
+      3
+    ],
+    "fetch: beforeRetry": [
+      () =>
+        viaFetch(
+          url("503/200"),
+          { method: "PUT", body: "whole" },
+          { beforeRetry: ({ request }) => request.headers.set("a", "1") }
+        ),
+      "PUT whole"
+    ],
+    "fetch: a POST after a 429": [() => viaFetch(url("429/200"), post), "POST pay"],
+    "fetch: a refused POST": [() => retriesOf(deadUrl, post), hasErrorCodes ? 3 : 0],
+    "fetch: a POST through a 303": [() => viaFetch(redirect(303, url("200")), post), "GET "],
+    "fetch: a POST through a 307": [() => viaFetch(redirect(307, url("200")), post), "POST pay"],
+    "fetch: a POST redirected to a 429": [
+      async () => (await bodiesSent(redirect(303, url("429")), post)).length,
+      1
+    ],
+    "fetch: a POST redirected to a dead server": [
+      async () => (await bodiesSent(redirect(303, deadUrl), post)).length,
+      1
+    ],
+    "fetch: a POST is sent once": [() => viaFetch(url("503/200"), post), "failed"],
+    "fetch: a POST with a key": [() => viaFetch(url("503/200"), post, { idempotencyKey: true }), "POST pay"],
     "fetch: a refused connection": [() => retriesOf(deadUrl), 3],
     "fetch: a bad scheme": [() => retriesOf("ftp://127.0.0.1/"), 0],
     "fetch: a body on a GET": [() => retriesOf(url("200"), { body: "x" }), 0],
-    "fetch: resume": [() => viaFetch(url("cut/range"), {}, { resume: true }), "0123456789"]
+    "fetch: resume": [() => viaFetch(url("cut/range"), {}, { resume: true }), "0123456789"],
+    "fetch: resume after a redirect": [
+      () => viaFetch(redirect(302, url("cut/range")), {}, { resume: true }),
+      "0123456789"
+    ],
+    "fetch: resume, and a gzip from another origin": [
+      () => viaFetch(url("gzip").replace("127.0.0.1", "localhost"), {}, { resume: true }),
+      "0123456789"
+    ]
   }
 
   const failures = []

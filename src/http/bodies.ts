@@ -1,7 +1,7 @@
 // Which bodies can be sent again and how, and how to let go of one.
-import { isObjectKeyword } from "effect/Predicate"
+import { isIterable, isObjectKeyword } from "effect/Predicate"
 import { peek } from "../errors/causes.ts"
-import { classOf } from "./classes.ts"
+import { classOf, isA } from "./classes.ts"
 
 /** The most that is held in memory to be sent again, unless the caller says otherwise. */
 export const MAX_REPLAY_BYTES = 8 * 2 ** 20
@@ -19,8 +19,7 @@ export const isNodeStream = (body: unknown): body is NodeStream =>
 export const isOneShot = (body: unknown): boolean =>
   isObjectKeyword(body) && ("getReader" in body || Symbol.asyncIterator in body || "pipe" in body)
 
-/** By its tag, since npm's undici and node-fetch have classes of their own. */
-export const isForm = (body: unknown): body is FormData => peek(body, Symbol.toStringTag) === "FormData"
+export const isForm = (body: unknown): body is FormData => isIterable(body) && isA("FormData", body)
 
 const copyForm = (form: FormData, Form: typeof FormData): FormData => {
   const copy = new Form()

@@ -1,15 +1,14 @@
 // A request's headers stay in the form that the caller gave them: a record, pairs, or any fetch's `Headers`.
 // Turned into the global `Headers`, their names would lose their case on the way into another fetch.
 import { isIterable, isObject } from "effect/Predicate"
-import { classOf } from "./classes.ts"
+import { classOf, isA } from "./classes.ts"
 
 export type HeaderForm = NonNullable<RequestInit["headers"]>
 
 /** By lower-case name. `null` removes a header. */
 export type HeaderChanges = Readonly<Record<string, string | null>>
 
-const isHeaders = (headers: unknown): headers is Headers =>
-  Object.prototype.toString.call(headers) === "[object Headers]"
+const isHeaders = (headers: unknown): headers is Headers => isA("Headers", headers)
 
 const pairsOf = (headers: object): Array<Array<string>> =>
   isIterable(headers)
