@@ -7,7 +7,7 @@ const parts = {
   ],
   http: [
     "src/classify/{headers,hints,http,network}.ts",
-    "src/http/{bodies,exchange,message,network,options,origins,ranges}.ts"
+    "src/http/{bodies,exchange,hop-watch,message,network,options,origins,proof,ranges}.ts"
   ]
 }
 const part = process.env.MUTATE

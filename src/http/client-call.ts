@@ -22,7 +22,7 @@ import { IDEMPOTENCY_KEY } from "./message.ts"
 import { transportKind } from "./network.ts"
 import type { HttpValues, Rules } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
-import { RedirectWatch } from "./redirect-watch.ts"
+import { type HopWatch, watchHops } from "./hop-watch.ts"
 import { type Rest, resumingBody } from "./resume.ts"
 
 type Request = HttpClientRequest.HttpClientRequest
@@ -146,7 +146,7 @@ export class ClientCall implements Outgoing<Response> {
       if (response.request.method !== method || response.request.url !== url) this.#followed.add(response)
       return exchange.receive(response, carrier)
     }
-    const send = (watch?: RedirectWatch) =>
+    const send = (watch?: HopWatch) =>
       Effect.matchEffect(this.#client.postprocess(Effect.succeed(request)), {
         onSuccess: (response) => (receive(response) ? Effect.fail(response) : Effect.succeed(response)),
         onFailure: (error) => {
@@ -157,7 +157,7 @@ export class ClientCall implements Outgoing<Response> {
         }
       })
     if (exchange.safe) return send()
-    const start = Effect.sync(() => RedirectWatch.start(this.method, url))
+    const start = Effect.sync(() => watchHops(this.method, url))
     return Effect.acquireUseRelease(start, send, (watch) => Effect.sync(() => watch?.stop()))
   }
 

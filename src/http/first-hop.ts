@@ -1,7 +1,7 @@
 // Sends an unsafe request through `fetch`, and finds out whether a network error was that of its first hop.
 import { letGo } from "./bodies.ts"
 import { type FetchArguments, methodOf, redirectedTo, urlOf } from "./fetch-arguments.ts"
-import { RedirectWatch } from "./redirect-watch.ts"
+import { watchHops } from "./hop-watch.ts"
 import { withFields } from "./responses.ts"
 
 /** Bun shows no redirect to a watcher, but its own fetch hands one over when asked. A wrapper might not. */
@@ -34,7 +34,7 @@ export const sendWatched = async (
   const [input, init] = args
   const follows = (init.redirect ?? (input as Partial<Request>).redirect ?? "follow") === "follow"
   const byHand = follows && isBunsOwn(send)
-  const watch = RedirectWatch.start(methodOf(args), urlOf(args))
+  const watch = watchHops(methodOf(args), urlOf(args))
   let response: Response
   try {
     response = await send(input, byHand ? { ...init, redirect: "manual" } : init)

@@ -33,7 +33,10 @@ const redirectTo = (url) => `
 export const runBlock = async (block, extraEnv = {}) => {
   const [folder, repository] = [scratchFolder(), gitRepository()]
   const archive = file(git(repository, "archive", "--format=tgz", "--prefix=top/", "HEAD"))
-  const server = await serve(503, (req, res, n) => {
+  const server = await serve((req, res, n) => {
+    const { authorization } = req.headers
+    if (authorization === "Bearer expired") return answer(401)(req, res)
+    if (n === 1) return answer(503)(req, res)
     if (req.url.endsWith(".gz")) return archive(req, res, n)
     return (req.url.endsWith("/chat/completions") ? chat : answer(200, {}, `{"name":"Ada"}`))(req, res)
   })

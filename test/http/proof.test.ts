@@ -2,8 +2,12 @@
 import { once } from "node:events"
 import { createServer } from "node:http"
 import { text } from "node:stream/consumers"
+import { NodeHttpClient } from "@effect/platform-node"
+import { Effect } from "effect"
 import { createFetch } from "effect-retry/fetch"
+import { withRetry } from "effect-retry/http"
 import { guardNode } from "effect-retry/server"
+import { FetchHttpClient, HttpClient } from "effect/http"
 import * as fc from "fast-check"
 import { expect, it } from "vitest"
 import { everyRedirectingClient, failureOf, watch } from "../support/clients.ts"
@@ -182,4 +186,22 @@ it("sees the redirect of a POST that a wrapper sent elsewhere", async () => {
   const rewriting = (_, init) => fetch(server.url, init)
   await failureOf(createFetch({ backoff: [1], fetch: rewriting })(`${server.url}/other`, post))
   expect(server.requests).toHaveLength(1)
+})
+
+it("does not resend a POST that was answered, when a step after it is refused", async () => {
+  const [server, dead] = [await serve(201), await deadUrl()]
+  const auditing = async (...args) => (await fetch(...args), fetch(dead))
+  await failureOf(createFetch({ backoff: [1], fetch: auditing })(server.url, post))
+  for (const layer of [FetchHttpClient.layer, NodeHttpClient.layerNodeHttp]) {
+    const call = HttpClient.HttpClient.use((client) =>
+      client
+        .pipe(
+          HttpClient.tap(() => client.get(dead)),
+          withRetry({ backoff: [1] })
+        )
+        .post(server.url)
+    )
+    await failureOf(Effect.runPromise(Effect.provide(call, layer)))
+  }
+  expect(server.requests).toHaveLength(3)
 })
