@@ -24,6 +24,8 @@ export const needsNoFiber = (plan: Plan): boolean =>
   !(plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
   !(plan.signal && signalOwners.has(plan.signal))
 
+const NEXT_TURN = /* @__PURE__ */ Promise.resolve()
+
 export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promise<A> => {
   const { signal } = plan
   if (signal?.aborted) return Promise.reject(signal.reason)
@@ -48,21 +50,31 @@ export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promis
   if (!signal) return attempt.then(undefined, handOver)
 
   return new Promise((resolve, reject) => {
+    let settled = false
+    let stopListening: (() => void) | undefined
     const abort = (): void => {
       LazyContext.abort(context, signal.reason)
       reject(signal.reason)
     }
-    const stopListening = signal.aborted ? abort() : onAbort(signal, abort)
-    attempt
-      .then(
-        (value) => {
-          stopListening?.()
-          if (signal.aborted) discarder(call)?.(value)
-          return value
-        },
-        (error) => (stopListening?.(), handOver(error))
-      )
-      // Not a function of ours, which V8 could not follow to the callers.
-      .then(resolve, reject)
+    const settle = (): void => {
+      settled = true
+      stopListening?.()
+    }
+    const onValue = (value: A): A => {
+      settle()
+      if (signal.aborted) {
+        abort()
+        discarder(call)?.(value)
+      }
+      return value
+    }
+    // `resolve` itself, since V8 could not follow a function of ours to the callers.
+    attempt.then(onValue, (error) => (settle(), handOver(error))).then(resolve, reject)
+    // A listener costs more than all the rest, so an attempt that has already settled gets none.
+    void NEXT_TURN.then(() => {
+      if (settled) return
+      if (signal.aborted) abort()
+      else stopListening = onAbort(signal, abort)
+    })
   })
 }

@@ -7,15 +7,15 @@ class Waiters extends Set<() => void> {
   readonly listener = (): void => this.forEach((waiter) => waiter())
 }
 
+const ONCE = { once: true }
+
 const waitersOf = new WeakMap<AbortSignal, Waiters>()
 
 /** All calls on one signal share one listener, since Node warns at eleven. Returns the way to stop. */
 export const onAbort = (signal: AbortSignal, waiter: () => void): (() => void) => {
-  const waiters = waitersOf.get(signal) ?? new Waiters()
-  if (waiters.size === 0) {
-    waitersOf.set(signal, waiters)
-    signal.addEventListener("abort", waiters.listener, { once: true })
-  }
+  if (!waitersOf.has(signal)) waitersOf.set(signal, new Waiters())
+  const waiters = waitersOf.get(signal)!
+  if (waiters.size === 0) signal.addEventListener("abort", waiters.listener, ONCE)
   waiters.add(waiter)
   return () => {
     waiters.delete(waiter)
