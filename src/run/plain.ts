@@ -64,7 +64,7 @@ export const checkFunction = (fn: unknown): void => {
 
 /** As a result, it would pass for a success though nothing ran. Tagged errors are Effects too, and are just values. */
 export const isUnrunEffect = (result: unknown): boolean =>
-  Effect.isEffect(result) && !(result instanceof Error)
+  !(result instanceof Promise) && Effect.isEffect(result) && !(result instanceof Error)
 
 export const returnedAnEffect = (): TypeError =>
   new TypeError(
