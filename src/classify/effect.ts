@@ -1,6 +1,7 @@
 // Effect's errors, and ours, by their tags. Effect's wrappers say what happened under `reason`.
 import * as Duration from "effect/Duration"
 import { peek } from "../errors/causes.ts"
+import { saysNotRetryable } from "../errors/permanent.ts"
 import type { Kind } from "./kind.ts"
 import { kindIn, type Table, textAt } from "./table.ts"
 
@@ -17,7 +18,7 @@ const OURS: Table = [
 ]
 
 export const effectKind = (error: object): Kind | undefined =>
-  peek(error, "isRetryable") === false || peek(error, "retryable") === false
+  saysNotRetryable(error)
     ? "permanent"
     : (kindIn(OURS, textAt(error, "_tag")) ?? kindIn(REASONS, textAt(peek(error, "reason"), "_tag")))
 

@@ -28,6 +28,10 @@ const isWrapper = (error: unknown): error is Permanent => peek(error, Brand) ===
 /** Whether the error, or any error along its `cause` chain, is a `Permanent`. */
 export const isPermanent = (error: unknown): boolean => someCause(error, isWrapper)
 
+/** The flags with which other libraries' errors say the same. */
+export const saysNotRetryable = (error: unknown): boolean =>
+  peek(error, "isRetryable") === false || peek(error, "retryable") === false
+
 /** An error type after `retry` has unwrapped any `Permanent` in it. For the types of generic wrappers. */
 export type Unwrapped<E> = E extends { readonly [Brand]: true; readonly cause: infer Inner }
   ? Unwrapped<Inner>

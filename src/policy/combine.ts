@@ -6,8 +6,9 @@ import {
   isBuiltIn,
   mayRetry
 } from "../classify/classification.ts"
+import { saysNotRetryable } from "../errors/permanent.ts"
 import type { Budget } from "../limits/budget.ts"
-import { hintOf, saysNotRetryable } from "./decide.ts"
+import { hintOf } from "./decide.ts"
 import { allAgree, asEffect } from "./now-or-later.ts"
 import type { Eventual } from "./options.ts"
 import type { PlanOptions, PolicyPlan } from "./plan.ts"

@@ -2,7 +2,7 @@
 import * as Duration from "effect/Duration"
 import { type Classification, mayRetry } from "../classify/classification.ts"
 import { peek } from "../errors/causes.ts"
-import { isPermanent } from "../errors/permanent.ts"
+import { isPermanent, saysNotRetryable } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
 import { toMillis } from "../options/durations.ts"
 import { backoffFor, between, type Draw, type Pause } from "./backoff.ts"
@@ -54,9 +54,6 @@ export const hasAttemptsLeft = (plan: PolicyPlan, attempts: number, uncounted = 
 
 /** Whether a wait leaves any time for an attempt. */
 export const fits = (delay: number, timeLeft: number): boolean => delay < timeLeft || timeLeft === Infinity
-
-export const saysNotRetryable = (error: unknown): boolean =>
-  peek(error, "isRetryable") === false || peek(error, "retryable") === false
 
 /** Why this error is not to be retried, whatever the limits. */
 export const refusal = (
