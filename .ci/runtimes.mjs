@@ -32,7 +32,8 @@ const install = async () => {
     await run("npm", ["pack", "--json", "--ignore-scripts", "--pack-destination", home], ".")
   )
   writeFileSync(`${home}/package.json`, JSON.stringify({ type: "module", private: true }))
-  await run("npm", ["install", `./${filename}`, versionOf("effect"), versionOf("@types/node")])
+  const beside = ["effect", "@opentelemetry/api", "@types/node"].map(versionOf)
+  await run("npm", ["install", `./${filename}`, ...beside])
   cpSync(".ci/consumer", home, { recursive: true })
   cpSync("test/types", `${home}/types`, { recursive: true })
 }

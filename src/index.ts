@@ -22,6 +22,7 @@ export type { Retriable } from "./run/retrier.ts"
 export { retry } from "./run/retry.ts"
 export { retryP } from "./run/retry-p.ts"
 export { runPromise } from "./run/run-promise.ts"
+export { observe, type ObservedEvent } from "./telemetry/observe.ts"
 export { Trap } from "./trap/trap.ts"
 
 /** Failures as values: an Effect `Result` that also tells how it came about, and its functions. */

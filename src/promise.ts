@@ -21,6 +21,7 @@ export { type PromiseOptions, retry } from "./facade/retry.ts"
 export { poll } from "./facade/poll.ts"
 export { retryable, retrying } from "./facade/retryable.ts"
 export { trial, type TrialAttempt } from "./facade/trial.ts"
+export { observe, type ObservedEvent } from "./telemetry/observe.ts"
 export { Trap } from "./trap/trap.ts"
 
 /** Failures as values: an Effect `Result` that also tells how it came about, and its functions. */

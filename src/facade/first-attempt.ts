@@ -16,10 +16,12 @@ import {
 import type { Plan } from "../run/plan.ts"
 import { toPromise } from "../run/run-promise.ts"
 import { onAbort, signalOwners } from "../run/signals.ts"
+import { tracing } from "../run/tracing.ts"
 
 /** Whether nothing wraps or watches the first attempt. A signal of ours brings an outer attempt, which does. */
 export const needsNoFiber = (plan: Plan): boolean =>
   Math.min(plan.deadline, plan.attemptTimeout) === Infinity &&
+  !(plan.name && tracing.span) &&
   plan.retryExhausted &&
   !(plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
   !(plan.signal && signalOwners.has(plan.signal))

@@ -73,7 +73,10 @@ export class Caller<A = unknown> {
   }
 }
 
-export const CurrentCaller: Context.Reference<Caller | undefined> = Context.Reference<Caller | undefined>(
+/** What an attempt needs of its caller. */
+export type Awaiting = Pick<Caller, "signal" | "start" | "attemptResult">
+
+export const CurrentCaller: Context.Reference<Awaiting | undefined> = Context.Reference<Awaiting | undefined>(
   "effect-retry/Caller",
   { defaultValue: () => undefined }
 )

@@ -19,7 +19,7 @@ export const toPromise = <A>(
   if (signal?.aborted) return Promise.reject(signal.reason)
   const caller = new Caller<A>(signal ?? undefined, leavesFiber)
   const owner = signal && signalOwners.get(signal)
-  const context = Context.add(Context.empty(), CurrentCaller, caller as Caller)
+  const context = Context.add(Context.empty(), CurrentCaller, caller)
   const watched = signal
     ? Effect.withFiber((fiber) => {
         // Listen before the first attempt, which may itself abort.

@@ -2,7 +2,7 @@ import type * as Context from "effect/Context"
 import * as Metric from "effect/Metric"
 import type { CallEvent } from "./events.ts"
 
-const WAIT_BOUNDARIES = [10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, 60_000, Infinity]
+export const WAIT_BOUNDARIES = [10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, 60_000, Infinity]
 
 const counter = (name: string, description: string, attributes: Record<string, string>) =>
   Metric.counter(name, { description, attributes, incremental: true })

@@ -109,6 +109,20 @@ it("shows an error's kind only if that is a plain word", () => {
   expect(errors.map(kindOf)).toEqual(["Busy", "503", "object", "object", "string", "undefined"])
 })
 
+it("shows the class of an error that sets no name, and the status of one with no class", () => {
+  class RateLimitError extends Error {
+    status = 429
+  }
+  const errors = [
+    new RateLimitError("s3cret"),
+    Object.assign(new RateLimitError("s3cret"), { name: "Slow" }),
+    Object.assign(new Error("s3cret"), { status: 503 }),
+    new (class extends Error {})("s3cret"),
+    new Error("s3cret")
+  ]
+  expect(errors.map(kindOf)).toEqual(["RateLimitError", "Slow", "503", "Error", "Error"])
+})
+
 it("logs on stderr and counts for plain code, with no set-up", async () => {
   const log = vi.spyOn(console, "error").mockImplementation(() => {})
   await retryPromise(({ attempt }) => attempt > 1 || Promise.reject(secret), { name: "plain", backoff: [1] })

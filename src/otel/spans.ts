@@ -1,0 +1,60 @@
+import * as otel from "@opentelemetry/api"
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import { Tracer } from "effect/Tracer"
+import { unwrap } from "../errors/permanent.ts"
+import { type Awaiting, CurrentCaller } from "../run/caller.ts"
+import { discarder } from "../run/hooks.ts"
+import type { Attempt, Work } from "../run/operation.ts"
+import { Workers } from "../run/worker.ts"
+import { kindOf } from "../telemetry/error-kind.ts"
+
+/** What was active at each call's first attempt. Not every runtime carries that across a wait. */
+const parents = new WeakMap<object, otel.Context>()
+
+const hasOwnTracer = (context: Context.Context<never>): boolean =>
+  Context.get(context, Tracer) !== Context.get(Context.empty(), Tracer)
+
+const attributesOf = ({ call: { plan }, number }: Attempt): otel.Attributes => ({
+  "retry.policy": plan.name,
+  "retry.attempt": number,
+  ...(plan.protocol && number > 1 && { "http.request.resend_count": number - 1 })
+})
+
+const end = (span: otel.Span, exit: Exit.Exit<unknown, unknown>): undefined => {
+  if (exit._tag === "Failure" && !Cause.hasInterruptsOnly(exit.cause)) {
+    // No exception event and no description: a message may hold a URL's secrets.
+    span.setAttribute("error.type", kindOf(unwrap(Cause.squash(exit.cause))))
+    span.setStatus({ code: otel.SpanStatusCode.ERROR })
+  }
+  span.end()
+}
+
+/** A caller may start a plain function later, from its own stack, where the span would not be active. */
+const keepingContext = (caller: Awaiting | undefined): Awaiting | undefined =>
+  caller && {
+    signal: caller.signal,
+    start: (attempt) => caller.start(otel.context.bind(otel.context.active(), attempt)),
+    attemptResult: () => caller.attemptResult()
+  }
+
+/** Runs an attempt of a named policy in an active span, unless Effect's own tracer is reporting it already. */
+export const inOtelSpan = (attempt: Attempt, work: Work): Work => {
+  const { call } = attempt
+  if (call.plan.name === undefined || hasOwnTracer(call.context)) return work
+
+  // A fiber keeps the context that it was started in, so the work gets one of its own.
+  return Workers.race((workers, resume) => {
+    const parent = parents.get(call) ?? otel.context.active()
+    parents.set(call, parent)
+    const span = otel.trace
+      .getTracer("effect-retry")
+      .startSpan(`${call.plan.name} attempt`, { attributes: attributesOf(attempt) }, parent)
+    const traced = Effect.onExitPrimitive(Effect.updateService(work, CurrentCaller, keepingContext), (exit) =>
+      end(span, exit)
+    )
+    otel.context.with(otel.trace.setSpan(parent, span), () => workers.start(traced, resume))
+  }, discarder(call))
+}
