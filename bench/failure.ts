@@ -13,7 +13,9 @@ const withFloor = (delay: number): Record<string, Retrier> => ({
     fn().catch(() => Effect.runPromise(Effect.flatMap(Effect.sleep(delay), () => Effect.promise(fn))))
 })
 
-const startAll = (retrier: Retrier, calls: number) => {
+const newError = (): Error => new Error("busy")
+
+const startAll = (retrier: Retrier, calls: number, error = newError) => {
   const count = { attempts: 0 }
   const pending = Array.from({ length: calls }, () => {
     let failed = false
@@ -21,15 +23,15 @@ const startAll = (retrier: Retrier, calls: number) => {
       count.attempts++
       if (failed) return 1
       failed = true
-      throw new Error("busy")
+      throw error()
     })
   })
   return { count, done: Promise.all(pending) }
 }
 
-const cpu = (calls: number) => (retrier: Retrier) => async (): Promise<number> => {
+const cpu = (calls: number, error?: () => Error) => (retrier: Retrier) => async (): Promise<number> => {
   const start = process.cpuUsage()
-  const { count, done } = startAll(retrier, calls)
+  const { count, done } = startAll(retrier, calls, error)
   await done
   const { user, system } = process.cpuUsage(start)
   if (count.attempts !== 2 * calls) throw new Error(`Expected ${2 * calls} attempts, saw ${count.attempts}`)
@@ -53,14 +55,26 @@ printTable("Fails once, 10,000 at a time, after a full collection", "µs of CPU 
 check("CPU ÷ p-retry", ratio(cold, OURS, "p-retry"), "at most", 1)
 
 // Five bursts to a turn, so that each contender mostly collects its own garbage.
-const bursts = (retrier: Retrier) => async (): Promise<number> => {
+const bursts = (error?: () => Error) => (retrier: Retrier) => async (): Promise<number> => {
   let total = 0
-  for (let burst = 0; burst < 5; burst++) total += await cpu(10_000)(retrier)()
+  for (let burst = 0; burst < 5; burst++) total += await cpu(10_000, error)(retrier)()
   return total / 5
 }
-const warm = await interleave(11, mapValues(withFloor(10), bursts), () => {})
+const warm = await interleave(11, mapValues(withFloor(10), bursts()), () => {})
 printTable("Fails once, 10,000 at a time, burst after burst", "µs of CPU a call", warm, "p-retry")
 check("CPU ÷ p-retry", ratio(warm, OURS, "p-retry"), "at most", 1)
+
+// Making an Error is much of every library's cost above. Without it, what is left is the library's own.
+const readyMade = newError()
+const own = await interleave(
+  11,
+  mapValues(
+    withFloor(10),
+    bursts(() => readyMade)
+  ),
+  () => {}
+)
+printTable("Fails once with a ready-made error, burst after burst", "µs of CPU a call", own, "p-retry")
 
 const memory = await interleave(3, mapValues(withFloor(500), heap(10_000)))
 printTable("Waiting, 10,000 at a time", "bytes of heap a call", memory, "p-retry")

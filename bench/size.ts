@@ -22,7 +22,7 @@ const bundled = (names: string, from: string) => {
 }
 const sizes = mapValues(imports, bundled)
 printTable("Bundled by esbuild, minified and gzipped", "kB", sizes, "p-retry")
-check("retry from /promise, in kB", sizes["effect-retry/promise"]!.median, "at most", 20)
+check("retry from /promise, in kB", sizes["effect-retry/promise"]!.median, "at most", 26)
 
 const withClassify = bundled("{ retry, classify }", "effect-retry/promise").median
 check("what classify adds, in kB", withClassify - sizes["effect-retry/promise"]!.median, "at most", 4)

@@ -62,3 +62,12 @@ const extras: Record<string, Retrier> = {
 }
 const withExtras = await interleave(ROUNDS, mapValues(extras, timeCalls(10_000)))
 printTable("First-try success, with more", "ns a call", withExtras, "cockatiel, signal")
+check("with a signal ÷ p-retry", ratio(withExtras, "effect-retry, signal", "p-retry, signal"), "at most", 1)
+
+// An attempt that has not settled at once needs a listener on the signal, which p-retry never adds.
+const takesTurns = async (): Promise<number> => (await succeed(), await succeed())
+const listening = await interleave(
+  ROUNDS,
+  mapValues(extras, (retrier) => timeCalls(10_000)(() => retrier(takesTurns)))
+)
+printTable("First-try success that is not ready at once", "ns a call", listening, "p-retry, signal")
