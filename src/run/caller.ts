@@ -2,7 +2,9 @@
 //
 // To name an error's async callers, V8 follows a chain of promises to the function that awaits its end. A fiber
 // is no such chain. But V8 also follows a promise's own `resolve`, so each attempt is chained to that.
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
+import type * as Exit from "effect/Exit"
 import { nameCallers } from "../errors/own-stack.ts"
 
 /** An attempt, as an async function. With `yieldFirst` it must start its work only after an `await`. */
@@ -56,12 +58,13 @@ export class Caller<A = unknown> {
     return this.#resolved ? undefined : NEVER
   }
 
-  succeed(value: A): void {
-    this.#resolved = true
-    this.#resolve(value as never)
-  }
-
-  fail(error: unknown): void {
+  settle(exit: Exit.Exit<A, unknown>): undefined {
+    if (exit._tag === "Success") {
+      this.#resolved = true
+      this.#resolve(exit.value as never)
+      return
+    }
+    const error: unknown = this.signal?.aborted ? this.signal.reason : Cause.squash(exit.cause)
     // The extra turn lets whoever gets our promise attach to it first.
     const named = Promise.resolve()
       .then()

@@ -1,11 +1,18 @@
-import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
 import { show } from "../errors/invalid-policy.ts"
 import * as Field from "../options/fields.ts"
 import { Enclosing } from "../policy/enclosing.ts"
 import { Caller, CurrentCaller } from "./caller.ts"
 import { onAbort, signalOwners } from "./signals.ts"
+
+// It listens before the first attempt, which may itself abort.
+const untilAborted = <A>(effect: Effect.Effect<A, unknown>, signal: AbortSignal): Effect.Effect<A, unknown> =>
+  Effect.withFiber((fiber) => {
+    fiber.addObserver(onAbort(signal, () => fiber.interruptUnsafe()))
+    return effect
+  })
 
 /**
  * Runs an Effect for a plain caller, whose arguments have been checked. Pass `leavesFiber` for a loop of plain
@@ -20,19 +27,12 @@ export const toPromise = <A>(
   const caller = new Caller<A>(signal ?? undefined, leavesFiber)
   const owner = signal && signalOwners.get(signal)
   const context = Context.add(Context.empty(), CurrentCaller, caller)
-  const watched = signal
-    ? Effect.withFiber((fiber) => {
-        // Listen before the first attempt, which may itself abort.
-        fiber.addObserver(onAbort(signal, () => fiber.interruptUnsafe()))
-        return effect
-      })
-    : effect
-  Effect.runForkWith(owner ? Context.add(context, Enclosing, owner) : context)(watched).addObserver(
-    (exit) => {
-      if (exit._tag === "Success") caller.succeed(exit.value)
-      else caller.fail(signal?.aborted ? signal.reason : Cause.squash(exit.cause))
-    }
-  )
+  const fork = Effect.runForkWith(owner ? Context.add(context, Enclosing, owner) : context)
+  const watched = signal ? untilAborted(effect, signal) : effect
+  const settle = (exit: Exit.Exit<A, unknown>): undefined => caller.settle(exit)
+  // An observer also waits for the fiber's children, which a plain loop lacks, and takes more memory.
+  if (leavesFiber) fork(Effect.onExitPrimitive(watched, settle))
+  else fork(watched).addObserver(settle)
   for (const attempt of caller.takeFirst()) caller.follow(attempt(false))
   return caller.promise
 }
