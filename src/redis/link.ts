@@ -13,38 +13,54 @@ export const unref = (timer: ReturnType<typeof setTimeout>): typeof timer => {
 const PROBE_GAP = 1000
 const UNANSWERED_PROBE_GAP = 10_000
 
-export class Link {
+// A Redis on the edge of its memory or of the timeout comes and goes every few seconds.
+const SAME_WARNING_GAP = 60_000
+
+const TIMEOUT_STEPS = 10
+
+/**
+ * A timer that a stall of this process cannot run out: however long, a stall uses up one step. While the
+ * event loop is held, a client neither writes the command nor reads the reply, which is no fault of Redis.
+ */
+const afterResponsiveTime = (millis: number, holdsProcess: boolean, then: () => void): (() => void) => {
+  let timer: ReturnType<typeof setTimeout>
+  const wait = (steps: number): void => {
+    timer = setTimeout(steps > 1 ? () => wait(steps - 1) : then, Math.ceil(millis / TIMEOUT_STEPS))
+    if (!holdsProcess) unref(timer)
+  }
+  wait(TIMEOUT_STEPS)
+  return () => clearTimeout(timer)
+}
+
+export class Link<Answer extends object> {
   up = true
   readonly #send: Send
+  readonly #read: (reply: unknown) => Answer | undefined
   readonly #warn: (why: string) => void
   #nextProbe = 0
+  #lastWarning = { why: "", at: -Infinity }
 
-  constructor(send: Send, warn: (why: string) => void) {
+  constructor(send: Send, read: (reply: unknown) => Answer | undefined, warn: (why: string) => void) {
     this.#send = send
+    this.#read = read
     this.#warn = warn
   }
 
   /** The script's answer, or `undefined` if Redis failed or was late. Only a call that waits holds the process. */
-  ask(command: Array<string>, timeout: number, awaited: boolean): Promise<boolean | undefined> {
-    if (!this.up) this.#nextProbe = performance.now() + UNANSWERED_PROBE_GAP
+  ask(command: Array<string>, timeout: number, awaited: boolean): Promise<Answer | undefined> {
+    const isProbe = !this.up
+    if (isProbe) this.#nextProbe = performance.now() + UNANSWERED_PROBE_GAP
     return new Promise((resolve) => {
       let open = true
-      const finish = (answer: boolean | string): void => {
+      const finish = (answer: Answer | string): void => {
         if (!open) return
         open = false
-        clearTimeout(timer)
-        const failed = typeof answer === "string"
-        if (failed && this.up) this.#warn(answer)
-        if (failed) this.#nextProbe = Math.max(this.#nextProbe, performance.now() + PROBE_GAP)
-        this.up = !failed
-        resolve(failed ? undefined : answer)
+        cancel()
+        if (typeof answer === "string") this.#goDown(answer)
+        else if (isProbe) this.up = true
+        resolve(typeof answer === "string" ? undefined : answer)
       }
-      const later = (millis: number, then: () => void): typeof timer =>
-        awaited ? setTimeout(then, millis) : unref(setTimeout(then, millis))
-      // One more turn, so that a reply which waited behind a busy event loop still counts.
-      let timer: ReturnType<typeof setTimeout> = later(timeout, () => {
-        timer = later(1, () => finish(`no answer in ${timeout} ms`))
-      })
+      const cancel = afterResponsiveTime(timeout, awaited, () => finish(`no answer in ${timeout} ms`))
       void this.#reply(command).then((answer) => {
         this.#nextProbe = performance.now() + PROBE_GAP
         finish(answer)
@@ -56,15 +72,27 @@ export class Link {
     return performance.now() >= this.#nextProbe
   }
 
+  #goDown(why: string): void {
+    const at = performance.now()
+    const isNews = this.up && (why !== this.#lastWarning.why || at >= this.#lastWarning.at + SAME_WARNING_GAP)
+    this.up = false
+    this.#nextProbe = Math.max(this.#nextProbe, at + PROBE_GAP)
+    if (!isNews) return
+    this.#lastWarning = { why, at }
+    this.#warn(why)
+  }
+
   /** What the script said, or what went wrong. */
-  async #reply(command: Array<string>): Promise<boolean | string> {
+  async #reply(command: Array<string>): Promise<Answer | string> {
     try {
       const reply = await this.#send(command)
-      return /^[01]$/.test(String(reply))
-        ? String(reply) === "1"
-        : `send must resolve to Redis's reply (got ${show(reply)})`
+      return this.#read(reply) ?? `send must resolve to Redis's reply (got ${show(reply)})`
     } catch (error) {
-      return messageOf(error) ?? "the command failed"
+      const why = messageOf(error) ?? "the command failed"
+      // What node-redis's Cluster client throws when it is called like the plain one.
+      return error instanceof TypeError
+        ? `${why} (on node-redis's createCluster, send with cluster.sendCommand(command[3], false, command))`
+        : why
     }
   }
 }

@@ -6,14 +6,16 @@ import { invalid } from "../errors/invalid-policy.ts"
 import { type Budget, budgetFields, type BudgetOptions, budgetRule } from "../limits/budget.ts"
 import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
-import { Link, type Send } from "./link.ts"
+import { warnInEffect, warnOnStderr } from "../telemetry/logs.ts"
+import { Ledger } from "./ledger.ts"
+import type { Send } from "./link.ts"
 import { SharedBudget } from "./shared-budget.ts"
 
 /** Every process that shares a key should give the same options. */
 export interface RedisBudgetOptions extends BudgetOptions {
   /** Names the budget: any text of up to 256 characters. */
   readonly key: string
-  /** How long a withdrawal waits for Redis before the local budget takes over. Default: 100 ms. */
+  /** How long Redis may take to answer before the local budget takes over. Default: 100 ms. */
   readonly timeout?: DurationInput | undefined
 }
 
@@ -27,16 +29,13 @@ const redisFields = {
 }
 
 const open = async (
-  { key, timeout = 100, ...rule }: Field.Checked<typeof redisFields>,
+  { key, timeout = 100, ...given }: Field.Checked<typeof redisFields>,
   send: Send,
-  context: Context.Context<never>
+  warn: (message: string) => void
 ): Promise<SharedBudget> => {
   if (key === undefined) throw invalid("key", key, redisFields.key.advice)
-  const warn = (why: string): void => {
-    const message = `Redis is not serving the retry budget ${JSON.stringify(key)}: ${why}. A local budget applies until it does.`
-    Effect.runForkWith(context)(Effect.logWarning(message))
-  }
-  const budget = new SharedBudget(key, budgetRule(rule), timeout, new Link(send, warn))
+  const rule = budgetRule(given)
+  const budget = new SharedBudget(rule, timeout, new Ledger(key, rule, send, warn))
   await budget.greet()
   return budget
 }
@@ -55,7 +54,9 @@ export const RedisBudget = {
     const redis = yield* Redis
     const send: Send = ([name, ...args]) =>
       Effect.runPromiseWith(context)(Effect.mapError(redis.send(name!, ...args), (error) => error.cause))
-    const budget = yield* Effect.promise(() => open(values, send, context))
+    const budget = yield* Effect.promise(() =>
+      open(values, send, (message) => warnInEffect(message, context))
+    )
     // Inside a layer or a scope, the last credits go out before the connection closes.
     const scope = Context.getOrUndefined(context, Scope.Scope)
     if (scope)
@@ -68,6 +69,7 @@ export const RedisBudget = {
 
   /**
    * A budget on any Redis client. `close()` sends the last credits; it does not close the client.
+   * `command[3]` is the Redis key, for a Cluster client that must be told it.
    *
    * @example
    * await RedisBudget.connect({ key: "payments", send: (command) => client.sendCommand(command) })
@@ -80,6 +82,6 @@ export const RedisBudget = {
     const { send, ...values } = Field.readOptions(options, { ...redisFields, send: Field.callback<Send>() })
     if (!send)
       throw invalid("send", send, "must be a function, such as (command) => client.sendCommand(command)")
-    return open(values, send, Context.empty())
+    return open(values, send, (message) => warnOnStderr(message, Context.empty()))
   }
 }

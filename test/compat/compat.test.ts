@@ -4,7 +4,7 @@ import { describe, expect, it } from "vitest"
 import { needsPostgres, needsRedis, runBlock, typeCheck } from "../docs/run.ts"
 import { startPostgres } from "../support/postgres.ts"
 import { root, scratchFolder } from "../support/process.ts"
-import { startRedis } from "../support/redis.ts"
+import { redisUrlFor } from "../support/redis.ts"
 import { goneFrom, surfaceOf } from "./surface.ts"
 
 const releases = `${root}test/compat/releases`
@@ -23,7 +23,7 @@ describe.each(readdirSync(releases))("release %s", (release) => {
 
   it.each(programs)("runs $name", async (block) =>
     runBlock(block, {
-      ...(needsRedis(block) && { REDIS_URL: (await startRedis()).url }),
+      ...(needsRedis(block) && { REDIS_URL: await redisUrlFor(block) }),
       ...(needsPostgres(block) && { DATABASE_URL: (await startPostgres()).url })
     })
   )

@@ -6,45 +6,11 @@ import { retry } from "effect-retry/promise"
 import { RedisBudget } from "effect-retry/redis"
 import { Redis as IoRedis } from "ioredis"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
-import { freePort } from "../support/daemon.ts"
 import { runScript } from "../support/process.ts"
 import { startRedis } from "../support/redis.ts"
 import { serve } from "../support/servers.ts"
 import { thrower } from "../support/timers.ts"
-
-const KEY = "effect-retry:budget:v1:{api}"
-const patiently = { timeout: 15_000 }
-
-const connect = async (client, options = {}) => {
-  const send = vi.fn((command) => client.sendCommand(command))
-  const budget = await RedisBudget.connect({ key: "api", timeout: 5000, send, ...options })
-  onTestFinished(() => budget.close())
-  send.mockClear()
-  return { budget, send }
-}
-
-/** How many retries a call that always fails gets. */
-const retriesOf = async (budget) => {
-  const fn = vi.fn(thrower(new Error("down")))
-  await retry(fn, { budget, attempts: 500, delay: 0 }).catch(() => {})
-  return fn.mock.calls.length - 1
-}
-
-const succeed = async (budget, times) => {
-  for (let n = 0; n < times; n++) await retry(() => n, { budget })
-}
-
-const totalOf = async (client, kind) =>
-  Object.entries(await client.hGetAll(KEY)).reduce(
-    (sum, [field, count]) => sum + (field[0] === kind ? Number(count) : 0),
-    0
-  )
-
-const warnings = () => {
-  const log = vi.spyOn(console, "log").mockImplementation(() => {})
-  onTestFinished(() => log.mockRestore())
-  return () => log.mock.calls.map((args) => args.join(" "))
-}
+import { connect, KEY, patiently, retriesOf, succeed, totalOf, warnings } from "./fleet.ts"
 
 it("shares one reserve among node-redis, ioredis and Effect's Redis", async () => {
   const { client, url } = await startRedis()
@@ -103,7 +69,7 @@ it("is atomic, and does not ask again just after a refusal unless it has new fun
     Effect.forEach(Array.from({ length: 300 }), () => budget.withdraw(0), { concurrency: "unbounded" })
   )
   expect(answers.filter(Boolean)).toHaveLength(50)
-  expect([budget.withdraw(49), send.mock.calls.length]).toEqual([false, 300])
+  expect([budget.withdraw(49), send.mock.calls.length]).toEqual([false, 1])
   expect(await Effect.runPromise(budget.withdraw(50))).toBe(false)
   for (let n = 0; n < 5; n++) budget.deposit(51)
   expect(await Effect.runPromise(budget.withdraw(51))).toBe(true)
@@ -135,24 +101,6 @@ describe("the stored format", () => {
     await vi.waitFor(async () => expect(await client.keys("*")).toEqual([]), patiently)
     expect(await retriesOf(budget)).toBe(2)
   })
-
-  it("keeps any text apart as text, in one slot of a Redis Cluster", async () => {
-    const { client } = await startRedis([
-      "--cluster-enabled",
-      "yes",
-      "--cluster-port",
-      String(await freePort())
-    ])
-    await client.sendCommand(["CLUSTER", "ADDSLOTSRANGE", "0", "16383"])
-    await vi.waitFor(async () => expect(await client.clusterInfo()).toContain("cluster_state:ok"), patiently)
-    const logged = warnings()
-    for (const key of ["a}{b", "a%7D%7Bb", `"]) redis.call('FLUSHALL')\r\n*ü`]) {
-      expect(await retriesOf((await connect(client, { key, reserve: 1 })).budget)).toBe(1)
-    }
-    const keys = await client.keys("*")
-    expect([keys.length, logged()]).toEqual([3, []])
-    for (const key of keys) expect(key).toMatch(/^effect-retry:budget:v1:\{[^{}\s]+\}$/)
-  })
 })
 
 describe("when Redis fails", () => {
@@ -161,7 +109,7 @@ describe("when Redis fails", () => {
     ["gone", (redis) => redis.stop(), (redis) => redis.restart()]
   ])("goes on locally while it is %s, warns once, and rejoins", async (_, fail, mend) => {
     const redis = await startRedis()
-    const { budget, send } = await connect(redis.client, { reserve: 10, timeout: undefined })
+    const { budget, send } = await connect(redis.client, { reserve: 10, timeout: 500, window: "1 minute" })
     const logged = warnings()
     await retry(({ attempt }) => (attempt <= 4 ? Promise.reject("blip") : 1), {
       budget,
@@ -245,13 +193,15 @@ it.each([
   })
 )
 
+// With ioredis, which loads faster than node-redis.
 const worker = (url, body) => `
-  import { createClient } from "redis"
+  import { Redis } from "ioredis"
   import { createFetch } from "effect-retry/fetch"
   import { retry } from "effect-retry/promise"
   import { RedisBudget } from "effect-retry/redis"
-  const client = await createClient({ url: "${url}" }).connect()
-  const send = (command) => client.sendCommand(command)
+  const client = new Redis("${url}")
+  await client.ping()
+  const send = (command) => client.call(...command)
   ${body}`
 
 it("never keeps the process alive", async () => {
@@ -261,7 +211,7 @@ it("never keeps the process alive", async () => {
       url,
       `const budget = await RedisBudget.connect({ key: "api", send })
        await retry(() => 1, { budget })
-       client.unref()
+       client.stream.unref()
        process.on("exit", () => console.log(process.getActiveResourcesInfo().includes("Timeout")))
        console.log(process.getActiveResourcesInfo().includes("Timeout"))`
     )
@@ -276,7 +226,7 @@ it("lets eight processes in an outage spend one reserve between them", async () 
     const fetch = createFetch({ budget, delay: 5 })
     for (let n = 0; n < 60; n++) await (await fetch("${service.url}")).text()
     await budget.close()
-    client.destroy()`
+    client.disconnect()`
   const results = await Promise.all(Array.from({ length: 8 }, () => runScript(worker(url, body))))
   expect(results).toEqual(Array.from({ length: 8 }, () => ({ code: 0, stdout: "", stderr: "" })))
   expect(Math.abs(service.requests.length - 8 * 60 - 100)).toBeLessThanOrEqual(20)
