@@ -3,33 +3,19 @@ import { isObject } from "effect/Predicate"
 import { invalid, InvalidPolicy, type Problem } from "../errors/invalid-policy.ts"
 import { budgetRule, LocalBudget } from "../limits/budget.ts"
 import type { Checked } from "../options/fields.ts"
-import { adviceForForeignName, OUR_NAMES, unknownKey } from "../options/refusals.ts"
+import { unknownKey } from "../options/refusals.ts"
 import type { CheckedPolicyOptions } from "../policy/options.ts"
 import { definitionOf } from "../policy/plan.ts"
 import { type Policy, toPolicy } from "../policy/policy.ts"
-import { retryFields } from "../run/plan.ts"
-import { PRESETS, SETTING_NAMES, type SettingName, settingNamed, SETTINGS } from "./settings.ts"
-import { clean, fold, nearest } from "./spelling.ts"
+import { PRESETS, type SettingName, settingNamed, SETTINGS } from "./settings.ts"
+import { clean } from "./spelling.ts"
+import { adviceForUnknown, MAX_NAMED } from "./unknown-keys.ts"
 
 /** One value as it was found. `label` is how its source spells the key, and `key` is that less any prefix. */
 export interface Entry {
   readonly label: string
   readonly key: string
   readonly value: unknown
-}
-
-const adviceForUnknown = (key: string): string => {
-  const spelled = (names: object): string | undefined =>
-    Object.keys(names).find((name) => fold(name) === fold(key))
-  if (spelled(retryFields)) return "is not a setting; pass it in code, as in retry(op, { policy, … })"
-  if (fold(key) === "timeout") return "is not a setting; use deadline, or pass attemptTimeout in code"
-  const guess = nearest(key, SETTING_NAMES)
-  return (
-    adviceForForeignName(spelled(OUR_NAMES) ?? "") ??
-    (guess
-      ? `is not a setting; did you mean ${guess}?`
-      : `is not a setting; the settings are ${SETTING_NAMES.join(", ")}`)
-  )
 }
 
 /** Not a Map, a Promise or the like, whose entries would be missed without a word. */
@@ -45,15 +31,15 @@ const parseJson = (text: string): unknown => {
 }
 
 /** Cleans text, drops what is empty, and opens `jitter` and `budget` into their fields. */
-const flatten = (entry: Entry): Array<Entry> => {
+const flatten = (entry: Entry, isField = false): Array<Entry> => {
   const name = settingNamed(entry.key)
-  const isGroup = name === "jitter" || name === "budget"
+  const isGroup = !isField && (name === "jitter" || name === "budget")
   const text = typeof entry.value === "string" ? clean(entry.value) : entry.value
   const value = isGroup && typeof text === "string" && text.startsWith("{") ? parseJson(text) : text
   if (name && (value === undefined || value === null || value === "")) return []
   if (!isGroup || !isPlain(value)) return [{ ...entry, value }]
   const fields = Object.entries(value).flatMap(([key, value]) =>
-    flatten({ label: `${entry.label}.${key}`, key: `${name}.${key}`, value })
+    flatten({ label: `${entry.label}.${key}`, key: `${name}.${key}`, value }, true)
   )
   return name === "budget"
     ? [{ ...entry, value: true }, ...fields]
@@ -65,12 +51,16 @@ const flatten = (entry: Entry): Array<Entry> => {
 class Reading {
   readonly problems: Array<Problem> = []
   readonly values: Checked<typeof SETTINGS> = {}
+  unknownKeys = 0
   readonly #found = new Map<SettingName, Entry>()
 
   add(entry: Entry): void {
     const name = settingNamed(entry.key)
-    if (!name)
-      return void this.problems.push(unknownKey(entry.label, entry.value, adviceForUnknown(entry.key)))
+    if (!name) {
+      if (++this.unknownKeys <= MAX_NAMED)
+        this.problems.push(unknownKey(entry.label, entry.value, adviceForUnknown(entry.key)))
+      return
+    }
     const value = SETTINGS[name].read(entry.value)
     const earlier = this.#found.get(name)
     this.#found.set(name, entry)
@@ -118,8 +108,10 @@ class Reading {
 
 export const policyFromEntries = (entries: ReadonlyArray<Entry>): Policy => {
   const reading = new Reading()
-  for (const entry of entries.flatMap(flatten)) reading.add(entry)
+  for (const entry of entries.flatMap((entry) => flatten(entry))) reading.add(entry)
   const options = reading.options()
+  const unnamed = reading.unknownKeys - MAX_NAMED
+  if (unnamed > 0) reading.problems.push({ field: "settings", advice: `has more unknown keys: ${unnamed}` })
   if (reading.problems.length > 0) throw new InvalidPolicy({ problems: reading.problems })
   return toPolicy(options)
 }
@@ -134,6 +126,6 @@ export const decodePolicy = (settings: unknown): Policy => {
   if (!isPlain(settings))
     throw invalid("settings", settings, "must be a plain object, such as JSON.parse gives")
   // "$schema" is how a JSON file names its schema to an editor.
-  const { $schema: _, ...fields } = settings
-  return policyFromEntries(Object.entries(fields).map(([key, value]) => ({ label: key, key, value })))
+  const keys = Object.keys(settings).filter((key) => key !== "$schema")
+  return policyFromEntries(keys.map((key) => ({ label: key, key, value: settings[key] })))
 }

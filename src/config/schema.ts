@@ -48,7 +48,9 @@ const jsonSchema = () =>
     delay: duration("The first wait."),
     factor: { type: "number", minimum: 1 },
     maxDelay: duration("The longest backoff wait."),
-    jitter: { anyOf: [{ enum: JITTER_KINDS }, group({ min: amount, max: amount }, ["min", "max"])] },
+    jitter: {
+      anyOf: [{ enum: [...JITTER_KINDS, false] }, group({ min: amount, max: amount }, ["min", "max"])]
+    },
     deadline: duration("Total time."),
     maxRetryAfter: duration("The longest hint that is obeyed."),
     resetAfter: duration("An attempt this long restarts the count."),

@@ -96,6 +96,14 @@ const onOrOff = (allowed: string): Field.Field<boolean> =>
         )
   )
 
+const onOff = onOrOff("true or false")
+
+const jitter = setting(
+  `one of ${JITTER_KINDS.join(", ")}, or a range from low to high, such as 0.5-1`,
+  policyFields.jitter,
+  jitterFromText
+)
+
 const amount = share(Field.checked<number>("a finite number from 0", Field.isAmount))
 
 /** A name with a dot is a field of the one before it: `budget.ratio`, `PAY_BUDGET_RATIO`. */
@@ -112,10 +120,9 @@ export const SETTINGS = {
   delay: wait,
   factor: share(policyFields.factor),
   maxDelay: duration(policyFields.maxDelay),
-  jitter: setting(
-    `one of ${JITTER_KINDS.join(", ")}, or a range from low to high, such as 0.5-1`,
-    policyFields.jitter,
-    jitterFromText
+  // Off can mean only one thing, but on could be any kind.
+  jitter: Field.field(allowedBy(jitter), (value) =>
+    jitter.read(onOff.read(value) === false ? "none" : value)
   ),
   "jitter.min": amount,
   "jitter.max": amount,
@@ -130,12 +137,13 @@ export const SETTINGS = {
   name: Field.field(allowedBy(policyFields.name), (value) =>
     policyFields.name.read(typeof value === "number" ? String(value) : value)
   ),
-  log: onOrOff("true or false")
+  log: onOff
 }
 
 export type SettingName = keyof typeof SETTINGS
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as ReadonlyArray<SettingName>
 
-export const settingNamed = (typed: string): SettingName | undefined =>
-  SETTING_NAMES.find((name) => fold(name) === fold(typed))
+const BY_SPELLING = new Map(SETTING_NAMES.map((name) => [fold(name), name]))
+
+export const settingNamed = (typed: string): SettingName | undefined => BY_SPELLING.get(fold(typed))

@@ -71,3 +71,11 @@ export const nearest = (typed: string, names: ReadonlyArray<string>): string | u
     .sort((a, b) => a.edits - b.edits)
   return best!.edits <= Math.ceil(folded.length / 3) ? best!.name : undefined
 }
+
+/** Stricter than `nearest`, for a name that may well be meant for something else. Both names are folded. */
+export const isSlipFor = (typed: string, name: string): boolean => {
+  const allowed = name.length >= 8 ? 2 : name.length >= 5 ? 1 : 0
+  if (typed[0] !== name[0] || Math.abs(typed.length - name.length) > allowed) return false
+  const letters = (word: string): string => word.split("").sort().join("")
+  return distance(typed, name) <= allowed || (allowed > 0 && letters(typed) === letters(name))
+}

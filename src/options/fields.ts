@@ -89,6 +89,8 @@ export const readOptions = <F extends Fields>(
     const value = checked[key]
     const known = table.get(key)
     if (!known) {
+      // The wrong object may have been passed, with any number of keys. Ten are enough to name.
+      if (problems?.[9]) continue
       const advice =
         adviceForUnknown?.(key) ?? `is not an option here; the options are ${Object.keys(fields).join(", ")}`
       ;(problems ??= []).push(unknownKey(key, value, advice))

@@ -126,6 +126,8 @@ it.each([
     { jitter },
     { jitter: { min: 0.5, max: 1 } }
   ]),
+  ...[false, "off", " OFF", "false", "no", 0, "0"].map((jitter) => [{ jitter }, { jitter: "none" }]),
+  [{ log: "off" }, { log: false }],
   ...[true, "On", 1, {}].map((on) => [{ budget: on }, { budget }]),
   [{ budget: "off", budget_ratio: 0.5 }, {}],
   [
@@ -145,7 +147,10 @@ it.each([
   [{ backoff: "2" }, "backoff must be one of"],
   [{ timeout: "2s" }, "use deadline"],
   [{ backoff: () => 1 }, "backoff must be one of"],
-  ...[true, "0.5", "0-1-2", "1-0.5", {}, "{broken"].map((jitter) => [{ jitter }, "jitter must be one of"]),
+  ...[true, "on", "0.5", "0-1-2", "1-0.5", {}, "{broken"].map((jitter) => [
+    { jitter },
+    "jitter must be one of"
+  ]),
   [{ jitter: { min: 1 } }, "jitter.min needs both a min and a max"],
   [{ jitter_max: 1 }, "jitter_max needs both a min and a max"],
   [{ jitter: { min: 2, max: 1 } }, "jitter.min must be at most jitter.max"],
@@ -158,6 +163,9 @@ it.each([
   [{ dealy: 3 }, "did you mean delay?"],
   [{ budget: { ration: 1 } }, "did you mean budget.ratio?"],
   [{ MAX_ATTEMPTS: 3 }, "use attempts"],
+  [{ retry_delay: 3 }, "use delay"],
+  [{ log: "debug" }, "log must be true or false"],
+  [{ budget: { "": { "": {} } } }, "must be true, false"],
   [{ attempt_timeout: 3 }, "pass it in code"],
   [{ colour: "" }, "the settings are preset, attempts"],
   [JSON.parse(`{"__proto__":{"attempts":1}}`), "__proto__ is not a setting"],
@@ -169,5 +177,23 @@ it.each([
 it("names every bad field at once, as it was typed", () => {
   expect(() => decodePolicy({ Attempts: 0, delay: "1,500", jiter: "full", deadline: "1s" })).toThrow(
     /^Attempts must .* \(got 0\); delay must .* \(got "1,500"\); jiter is not a setting; did you mean jitter\?$/
+  )
+})
+
+it("names only the first few of 100,000 unknown keys, and still each bad field", () => {
+  const junk = Object.fromEntries(Array.from({ length: 100_000 }, (_, n) => [`key${n}`, n]))
+  junk.attempts = 0
+  const first = Array.from({ length: 10 }, (_, n) => `key${n}`)
+  const fieldsOf = (lines) => lines.map((line) => line.split(" ")[0])
+  const found = problems(junk)
+  expect(fieldsOf(found)).toEqual([...first, "attempts", "settings"])
+  expect(found.at(-1)).toBe("settings has more unknown keys: 99990")
+  expect(problems({ budget: Object.fromEntries(Array.from({ length: 50 }, (_, n) => [n, n])) })).toHaveLength(
+    11
+  )
+  expect(() => policies.make(junk)).toThrow(
+    expect.objectContaining({
+      problems: [...first, "attempts"].map((field) => expect.objectContaining({ field }))
+    })
   )
 })
