@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises"
-import { describe, expect, it, vi } from "vitest"
+import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { startRedis } from "../support/redis.ts"
 import { burst, clients, connect, KEY, patiently, succeed, totalOf, warnings } from "./fleet.ts"
 
@@ -39,7 +39,8 @@ it.each([-3_600_000, 3_600_000])("follows Redis's clock when ours jumps by %d ms
   const { budget, send } = await connect(client, { reserve: 2, timeout: 500 })
   const logged = warnings()
   const now = performance.now.bind(performance)
-  using _ = vi.spyOn(performance, "now").mockImplementation(() => now() + jump)
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now() + jump)
+  onTestFinished(() => clock.mockRestore())
   expect([await burst(budget, 1), await totalOf(client, "s"), logged()]).toEqual([1, 1, []])
   send.mockClear().mockImplementationOnce((command) => sleep(700).then(() => client.sendCommand(command)))
   await burst(budget, 1)
