@@ -18,19 +18,21 @@ import { runLoop } from "../run/loop.ts"
 import type { Operation } from "../run/operation.ts"
 import { type EncodedForm, encodeForm, isOneShot, MAX_REPLAY_BYTES } from "./bodies.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
+import { type HopWatch, watchHops } from "./hop-watch.ts"
 import { IDEMPOTENCY_KEY } from "./message.ts"
 import { transportKind } from "./network.ts"
-import type { HttpValues, Rules } from "./options.ts"
+import type { HttpPlan } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
-import { type HopWatch, watchHops } from "./hop-watch.ts"
 import { type Rest, resumingBody } from "./resume.ts"
 
 type Request = HttpClientRequest.HttpClientRequest
 type Response = HttpClientResponse.HttpClientResponse
 
-export type ClientRules = Rules<HttpValues & { readonly replayStreams?: boolean }>
+export interface ClientPlan extends HttpPlan {
+  readonly replayStreams: boolean
+}
 
-const isReplayable = ({ body }: Request, replayStreams = false): boolean =>
+const isReplayable = ({ body }: Request, replayStreams: boolean): boolean =>
   body._tag === "Stream" ? replayStreams : !(body._tag === "Raw" && isOneShot(body.body))
 
 const webOf = (response: Response): globalThis.Response | undefined =>
@@ -51,7 +53,7 @@ export class ClientCall implements Outgoing<Response> {
   readonly key: string | undefined
   readonly replayable: boolean
   readonly #client: HttpClient.HttpClient.With<unknown>
-  readonly #rules: ClientRules
+  readonly #plan: ClientPlan
   readonly #budgets: OriginBudgets
   readonly #context: Context.Context<never>
   readonly #request: Request
@@ -65,18 +67,18 @@ export class ClientCall implements Outgoing<Response> {
     client: HttpClient.HttpClient.With<unknown>,
     build: Effect.Effect<Request, unknown>,
     request: Request,
-    rules: ClientRules,
+    plan: ClientPlan,
     budgets: OriginBudgets,
     context: Context.Context<never>
   ) {
     this.method = request.method.toUpperCase()
     this.url = request.url
     this.key = request.headers[IDEMPOTENCY_KEY]
-    this.replayable = isReplayable(request, rules.values.replayStreams)
+    this.replayable = isReplayable(request, plan.replayStreams)
     this.#client = client
     this.#request = request
     this.#build = build
-    this.#rules = rules
+    this.#plan = plan
     this.#budgets = budgets
     this.#context = context
   }
@@ -104,7 +106,7 @@ export class ClientCall implements Outgoing<Response> {
   }
 
   run(): Effect.Effect<Response, unknown> {
-    const exchange = new Exchange(this.#rules, this, this.#budgets)
+    const exchange = new Exchange(this.#plan, this, this.#budgets)
     const loop = runLoop(effectJob(exchange.plan, this.#context, this.#operation(exchange))) as Effect.Effect<
       Response,
       unknown
@@ -121,7 +123,7 @@ export class ClientCall implements Outgoing<Response> {
         )
       ),
       Effect.map((response) =>
-        this.#rules.values.resume && this.method === "GET" ? this.#resuming(response) : response
+        this.#plan.resume && this.method === "GET" ? this.#resuming(response) : response
       )
     )
   }
@@ -176,7 +178,7 @@ export class ClientCall implements Outgoing<Response> {
   }
 
   #prepare(attempt: number, error: unknown): Effect.Effect<Request, unknown> {
-    const { beforeRetry } = this.#rules.values
+    const { beforeRetry } = this.#plan
     if (attempt === 1) return Effect.succeed(this.#request)
     const revise = (request: Request): Effect.Effect<Request, unknown> =>
       Effect.flatMap(runHook(beforeRetry, { request, attempt, error }), (revised) => {
@@ -192,7 +194,7 @@ export class ClientCall implements Outgoing<Response> {
   #resuming(response: Response): Response {
     const context = this.#context
     const again = (rest: Rest) => {
-      const exchange = new Exchange(this.#rules, this, this.#budgets)
+      const exchange = new Exchange(this.#plan, this, this.#budgets)
       return { exchange, send: this.#operation(exchange, rest) }
     }
     const bodyOf = ({ stream }: Response) => Stream.toReadableStreamWith(stream, context)

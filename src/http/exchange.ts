@@ -9,9 +9,9 @@ import type { Reason } from "../errors/reason.ts"
 import type { Protocol } from "../policy/plan.ts"
 import { answerOf, askClassify } from "../policy/questions.ts"
 import type { Plan } from "../run/plan.ts"
-import { IDEMPOTENCY_KEY, IDEMPOTENT, REQUEST_TIMEOUT, RETRY_ATTEMPT } from "./message.ts"
+import { IDEMPOTENCY_KEY, REQUEST_TIMEOUT, RETRY_ATTEMPT } from "./message.ts"
 import { CutShort } from "./network.ts"
-import type { Rules } from "./options.ts"
+import type { HttpPlan } from "./options.ts"
 import type { OriginBudgets } from "./origins.ts"
 import { provesUnapplied } from "./proof.ts"
 
@@ -45,7 +45,7 @@ export class Exchange<Response extends Answer> implements Protocol {
   readonly safe: boolean
   /** The latest error of which the client knows that no redirect came before it. */
   firstHopError: unknown
-  readonly #rules: Rules
+  readonly #clientPlan: HttpPlan
   readonly #request: Outgoing<Response>
   readonly #key: string | undefined
   /** Responses that are neither returned nor released, each under the failure or value that carries it. */
@@ -54,21 +54,18 @@ export class Exchange<Response extends Answer> implements Protocol {
   #mayBeRunning = 0
   #over = false
 
-  constructor(rules: Rules, request: Outgoing<Response>, budgets: OriginBudgets) {
-    const { plan, values } = rules
+  constructor(plan: HttpPlan, request: Outgoing<Response>, budgets: OriginBudgets) {
     const { method, url } = request
-    this.#rules = rules
+    this.#clientPlan = plan
     this.#request = request
     this.#key =
-      request.key ||
-      (values.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
-    this.safe =
-      plan.idempotent && (this.#key !== undefined || (values.methods ?? IDEMPOTENT).includes(method))
+      request.key || (plan.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
+    this.safe = plan.idempotent && (this.#key !== undefined || plan.methods.includes(method))
 
     this.plan = {
       ...plan,
       hedge: this.safe && request.replayable ? plan.hedge : undefined,
-      budget: values.budget === false ? undefined : (plan.budget ?? budgets.for(url)),
+      budget: plan.budgetPerOrigin ? budgets.for(url) : plan.budget,
       classify: plan.classify && ((error) => this.#classify(error)),
       protocol: this
     }
@@ -77,7 +74,7 @@ export class Exchange<Response extends Answer> implements Protocol {
   /** Notes that an attempt starts, and gives the headers that we add to it, if any. */
   begin(attempt: number, timeLeft: () => number): Record<string, string> | undefined {
     this.#mayBeRunning++
-    const { propagate, attemptTimeout = Infinity } = this.#rules.values
+    const { propagate, attemptTimeout } = this.#clientPlan
     if (!propagate && this.#key === undefined) return undefined
     const patience = propagate ? Math.min(timeLeft(), attemptTimeout) : Infinity
     return {
@@ -126,7 +123,7 @@ export class Exchange<Response extends Answer> implements Protocol {
 
   #callsForRetry(response: Response, carrier: unknown): boolean {
     const { status } = response
-    const { statuses } = this.#rules.values
+    const { statuses } = this.#clientPlan
     if (statuses && answerOf("statuses", statuses(status))) return true
     if (status < 400) return false
     // The answer to a key whose first request is still being processed.
@@ -160,13 +157,13 @@ export class Exchange<Response extends Answer> implements Protocol {
    * and they would take a database's deadlock, in a step after the response, for proof that nothing was sent.
    */
   #usersKind(error: unknown): Kind | undefined {
-    const answer = askClassify(this.#rules.plan, error)
+    const answer = askClassify(this.#clientPlan, error)
     return answer && !isBuiltIn(answer) && answer.kind !== "unknown" ? answer.kind : undefined
   }
 
   /** The `classify` that the decision sees. It agrees with the rules here, where they retry more than the tables. */
   #classify(error: unknown): Classification {
-    const retryAfter = askClassify(this.#rules.plan, error)?.retryAfter
+    const retryAfter = askClassify(this.#clientPlan, error)?.retryAfter
     const [response, held] = [this.responseIn(error), this.#held.get(error)]
     const kind = this.#kindOf(error, response)
     const isRetriedAnyway =

@@ -11,7 +11,7 @@ import { type FetchArguments, redirectedTo, urlOf } from "./fetch-arguments.ts"
 import type { FetchRequest } from "./fetch-request.ts"
 import { sendWatched } from "./first-hop.ts"
 import { transportKind } from "./network.ts"
-import type { HttpValues, Rules } from "./options.ts"
+import type { HttpPlan } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
 import { withBody } from "./responses.ts"
 import { type Rest, resumingBody } from "./resume.ts"
@@ -22,7 +22,11 @@ const signalsOf = new WeakMap<object, ReadonlyArray<AbortSignal>>()
 /** What can cut the connection of a response that a hook may have cloned. */
 const breakers = new WeakMap<Response, AbortController>()
 
-type FetchRules = Rules<HttpValues & { readonly fetch?: typeof fetch }>
+export interface FetchPlan extends HttpPlan {
+  /** `undefined` is the global one. */
+  readonly fetch: typeof fetch | undefined
+  readonly maxReplayBytes: number
+}
 
 export class FetchCall implements Outgoing<Response> {
   readonly method: string
@@ -30,18 +34,18 @@ export class FetchCall implements Outgoing<Response> {
   readonly key: string | undefined
   readonly replayable: boolean
   readonly #request: FetchRequest
-  readonly #rules: FetchRules
+  readonly #plan: FetchPlan
   readonly #budgets: OriginBudgets
   readonly #fetch: typeof fetch
   readonly #released: Array<AbortController> = []
 
-  constructor(request: FetchRequest, rules: FetchRules, budgets: OriginBudgets, send: typeof fetch) {
+  constructor(request: FetchRequest, plan: FetchPlan, budgets: OriginBudgets, send: typeof fetch) {
     this.method = request.method
     this.url = request.url
     this.key = request.key
     this.replayable = request.replayable
     this.#request = request
-    this.#rules = rules
+    this.#plan = plan
     this.#budgets = budgets
     this.#fetch = send
   }
@@ -65,7 +69,7 @@ export class FetchCall implements Outgoing<Response> {
   }
 
   async run(): Promise<Response> {
-    const exchange = new Exchange(this.#rules, this, this.#budgets)
+    const exchange = new Exchange(this.#plan, this, this.#budgets)
     const { plan } = exchange
     const { signal } = this.#request
     let response: Response | undefined
@@ -79,9 +83,7 @@ export class FetchCall implements Outgoing<Response> {
       exchange.close(response)
       this.#cutReleased()
     }
-    return this.#rules.values.resume && this.method === "GET" && response.body
-      ? this.#resuming(response)
-      : response
+    return this.#plan.resume && this.method === "GET" && response.body ? this.#resuming(response) : response
   }
 
   async #attempt(exchange: Exchange<Response>, context: AttemptContext, rest?: Rest): Promise<Response> {
@@ -122,7 +124,7 @@ export class FetchCall implements Outgoing<Response> {
     { attempt, lastError: error }: AttemptContext,
     added?: Record<string, string>
   ): FetchArguments | Promise<FetchArguments> {
-    const { beforeRetry } = this.#rules.values
+    const { beforeRetry } = this.#plan
     const built = this.#request.build(added)
     const revised =
       beforeRetry && attempt > 1
@@ -141,7 +143,7 @@ export class FetchCall implements Outgoing<Response> {
   }
 
   #isGlobal(): boolean {
-    return this.#rules.values.fetch === undefined
+    return this.#plan.fetch === undefined
   }
 
   /** A fetch of the caller's may add credentials of its own, so it goes to another origin only by redirect. */
@@ -151,13 +153,13 @@ export class FetchCall implements Outgoing<Response> {
 
   // A signal slows fetch down, so an attempt gets one only when something could fire it.
   #mayBeCut(): boolean {
-    const { deadline, attemptTimeout, hedge } = this.#rules.plan
+    const { deadline, attemptTimeout, hedge } = this.#plan
     return Math.min(deadline, attemptTimeout) < Infinity || hedge !== undefined
   }
 
   // A hook may clone a response, and then cancelling our half frees nothing: only an abort does.
   #hooksSeeResponses(): boolean {
-    const { retryIf, retryAfter, backoff, parts, schedule, onRetry, until } = this.#rules.plan
+    const { retryIf, retryAfter, backoff, parts, schedule, onRetry, until } = this.#plan
     return (
       typeof backoff !== "string" ||
       (retryIf ?? retryAfter ?? parts ?? schedule ?? onRetry ?? until) !== undefined
@@ -171,7 +173,7 @@ export class FetchCall implements Outgoing<Response> {
 
   #resuming(response: Response): Response {
     const again = (rest: Rest) => {
-      const exchange = new Exchange(this.#rules, this, this.#budgets)
+      const exchange = new Exchange(this.#plan, this, this.#budgets)
       return { exchange, send: plainOperation((context) => this.#attempt(exchange, context, rest)) }
     }
     const client = {

@@ -2,6 +2,7 @@ import type { Budget } from "../limits/budget.ts"
 import * as Field from "../options/fields.ts"
 import { policyFields } from "../policy/options.ts"
 import { type Plan, resolve, retryFields } from "../run/plan.ts"
+import { IDEMPOTENT } from "./message.ts"
 
 /** What both HTTP clients take besides the options of `retry`. */
 export interface HttpOptions {
@@ -52,22 +53,41 @@ export const httpFields = {
   beforeRetry: Field.callback<(event: ResendEvent<unknown>) => unknown>()
 }
 
-export type HttpValues = Field.Checked<typeof httpFields>
+type CheckedHttpOptions = Field.Checked<typeof httpFields>
 
-/** A client's options after checking. */
-export interface Rules<V extends HttpValues = HttpValues> {
-  readonly values: V
-  /** Without what depends on the request: see `Exchange`. */
-  readonly plan: Plan
+/** A client's plan. `Exchange` adds what depends on the request. */
+export interface HttpPlan extends Plan {
+  readonly methods: ReadonlyArray<string>
+  /** `undefined` leaves it to the tables in `classify`. */
+  readonly statuses: CheckedHttpOptions["statuses"] | undefined
+  readonly idempotencyKey: boolean
+  readonly budgetPerOrigin: boolean
+  readonly propagate: boolean
+  readonly resume: boolean
+  readonly beforeRetry: CheckedHttpOptions["beforeRetry"] | undefined
 }
 
-export const rulesOf = <V extends HttpValues>(values: V): Rules<V> => {
-  const { budget, ...others }: HttpValues = values
-  return { values, plan: resolve(budget ? { ...others, budget } : others) }
+export const resolveHttp = (options: CheckedHttpOptions): HttpPlan => {
+  const { budget, ...others } = options
+  const plan = resolve(budget ? { ...others, budget } : others)
+  return {
+    ...plan,
+    budget: budget === false ? undefined : plan.budget,
+    budgetPerOrigin: budget !== false && !plan.budget,
+    methods: options.methods ?? IDEMPOTENT,
+    statuses: options.statuses,
+    idempotencyKey: options.idempotencyKey ?? false,
+    propagate: options.propagate ?? false,
+    resume: options.resume ?? false,
+    beforeRetry: options.beforeRetry
+  }
 }
 
-/** The rules for one call. A new `policy` replaces the client's waits and count, which would overrule it. */
-export const override = <V extends HttpValues>(shared: V, overrides: V): Rules<V> => {
+/** The options for one call. A new `policy` replaces the client's waits and count, which would overrule it. */
+export const override = <Options extends CheckedHttpOptions>(
+  shared: Options,
+  overrides: Options
+): Options => {
   const { attempts: _, backoff, delay, factor, maxDelay, jitter, resetAfter, ...others } = shared
-  return rulesOf({ ...(overrides.policy ? others : shared), ...overrides })
+  return { ...(overrides.policy ? others : shared), ...overrides }
 }

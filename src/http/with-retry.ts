@@ -20,7 +20,7 @@ import type {
 } from "../run/options.ts"
 import { checkOptions } from "../run/plan.ts"
 import { ClientCall } from "./client-call.ts"
-import { httpFields, type HttpOptions, type ResendEvent, rulesOf } from "./options.ts"
+import { httpFields, type HttpOptions, type ResendEvent, resolveHttp } from "./options.ts"
 import { OriginBudgets } from "./origins.ts"
 
 type Revised = HttpClientRequest | void
@@ -74,14 +74,15 @@ const clientFields = { ...httpFields, replayStreams: Field.boolean }
 export const withRetry = ((options: unknown) => {
   if (HttpClient.isHttpClient(options))
     throw new TypeError("Write client.pipe(withRetry()), or client.pipe(withRetry(options)).")
-  const rules = rulesOf(checkOptions(options, clientFields))
+  const checked = checkOptions(options, clientFields)
+  const plan = { ...resolveHttp(checked), replayStreams: checked.replayStreams ?? false }
   const budgets = new OriginBudgets()
   return (client: HttpClient.HttpClient.With<unknown>) =>
     HttpClient.makeWith(
       (build: Effect.Effect<HttpClientRequest, unknown>) =>
         Effect.flatMap(build, (request) =>
           Effect.withFiber((fiber) =>
-            new ClientCall(client, build, request, rules, budgets, fiber.context).run()
+            new ClientCall(client, build, request, plan, budgets, fiber.context).run()
           )
         ),
       client.preprocess

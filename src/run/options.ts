@@ -6,7 +6,7 @@ import type { Unwrapped } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
 import type { Hedge } from "../limits/hedge.ts"
 import type { DurationInput } from "../options/durations.ts"
-import type { PolicyOptions, RetryIf } from "../policy/options.ts"
+import type { FailureInfo, PolicyOptions } from "../policy/options.ts"
 import type { Policy } from "../policy/policy.ts"
 
 /** What an operation is told. `attempt` starts at 1. */
@@ -106,7 +106,7 @@ export type Answering<A> = A | PromiseLike<A> | Effect.Effect<A, unknown, unknow
  * services that they add. `E` is what an attempt can end in, and `Last` what the call can.
  */
 export interface Callbacks<A, E, Last, Retried, GaveUp, Asked, Hinted, Succeeded, Discarded> {
-  readonly retryIf?: ((...args: Parameters<RetryIf<E>>) => Asked) | undefined
+  readonly retryIf?: ((error: E, call: FailureInfo) => Asked) | undefined
   readonly retryAfter?: ((error: E) => Hinted) | undefined
   readonly onRetry?: ((event: RetryEvent<E>) => Retried) | undefined
   readonly onGiveUp?: ((event: GiveUpEvent<Last>) => GaveUp) | undefined
