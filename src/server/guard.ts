@@ -2,7 +2,7 @@
 import type * as Context from "effect/Context"
 import { type Answer, decimalOf, headerOf } from "../classify/headers.ts"
 import { isTransient } from "../classify/http.ts"
-import { IDEMPOTENT, REQUEST_TIMEOUT, RETRY_ATTEMPT } from "../http/message.ts"
+import { REQUEST_TIMEOUT, RETRY_ATTEMPT } from "../http/message.ts"
 import { SlidingCount } from "../limits/sliding-count.ts"
 import { monotonic } from "../limits/time.ts"
 import * as Field from "../options/fields.ts"
@@ -27,6 +27,9 @@ export interface Mark {
   readonly drop: ReadonlyArray<string>
 }
 
+// Not PUT or DELETE: a caller may have been told that those are not safe to repeat here.
+const READS = ["GET", "HEAD", "OPTIONS", "TRACE", "QUERY"]
+
 const WAIT_HINTS = ["retry-after", "retry-after-ms"]
 
 interface Incoming extends Pick<Answer, "headers"> {
@@ -46,13 +49,13 @@ export class RequestScope implements Enclosing {
   readonly #guard: Guard
   readonly #context: Context.Context<never>
   readonly #due: number
-  readonly #idempotent: boolean
+  readonly #onlyReads: boolean
 
-  constructor(guard: Guard, context: Context.Context<never>, due: number, idempotent: boolean) {
+  constructor(guard: Guard, context: Context.Context<never>, due: number, onlyReads: boolean) {
     this.#guard = guard
     this.#context = context
     this.#due = due
-    this.#idempotent = idempotent
+    this.#onlyReads = onlyReads
   }
 
   timeLeft(): number {
@@ -66,7 +69,7 @@ export class RequestScope implements Enclosing {
   markFor(status: number): Mark | undefined {
     // Clients take a 429 for proof that nothing was applied, and a gateway or CORS may hide the mark.
     if (isTransient(status) && this.#guard.isStormy(monotonic(this.#context)))
-      return { status: this.#idempotent ? 429 : status, drop: WAIT_HINTS }
+      return { status: this.#onlyReads ? 429 : status, drop: WAIT_HINTS }
     return this.#gaveUp && status >= 400 ? { status, drop: [] } : undefined
   }
 }
@@ -87,7 +90,7 @@ export class Guard {
     this.#requests.add(now)
     if (/^[1-9]\d*$/.test(headerOf(request, RETRY_ATTEMPT) ?? "")) this.#retries.add(now)
     const due = now + (decimalOf(headerOf(request, REQUEST_TIMEOUT)) ?? Infinity)
-    return new RequestScope(this, context, due, IDEMPOTENT.includes(request.method ?? ""))
+    return new RequestScope(this, context, due, READS.includes(request.method ?? ""))
   }
 
   isStormy(now: number): boolean {

@@ -138,7 +138,13 @@ describe.each(Object.keys(guarded))("the guard on %s", (name) => {
   it("never tells the caller of a POST that ran that it was turned away", async () => {
     const url = await start(async () => ({ status: 500 }), { minRate: 0 })
     const headers = { "retry-attempt": "1", "idempotency-key": "k" }
-    for (const [method, status] of Object.entries({ POST: 500, PATCH: 500, PUT: 429 }))
+    for (const [method, status] of Object.entries({
+      POST: 500,
+      PATCH: 500,
+      PUT: 500,
+      DELETE: 500,
+      OPTIONS: 429
+    }))
       expect(await ask(url, headers, { method })).toMatchObject({ status, mark: "false" })
   })
 
