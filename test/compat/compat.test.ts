@@ -69,6 +69,7 @@ describe("the check itself", () => {
   it("lets a type grow, and a helper type change its name", () => {
     const next = released
       .replaceAll("Helper", "Options")
+      .replace("fn: () => void, options?: Options", "...args: [fn: () => void, options?: Options]")
       .replace("attempts?: number", "attempts?: number | string; unref?: boolean")
       .replace('"none" | "full"', "string")
     expect(goneFrom(packageOf(next), surfaceOf(packageOf(released)))).toEqual([])

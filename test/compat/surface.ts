@@ -37,6 +37,14 @@ const open = (folder) => {
     if (type.flags & (ts.TypeFlags.String | ts.TypeFlags.Number)) return checker.typeToString(type)
   }
 
+  /** A rest parameter whose type is a tuple stands for several. */
+  const arity = ({ parameters }) => {
+    const last = parameters.at(-1)
+    const rest = last?.valueDeclaration?.dotDotDotToken && checker.getTypeOfSymbol(last)
+    const isTuple = rest && checker.isTupleType(rest)
+    return parameters.length + (isTuple ? checker.getTypeArguments(rest).length - 1 : 0)
+  }
+
   /** Each step that can be taken from a type, with the type that it leads to. */
   function* stepsFrom(type) {
     for (const one of alternatives(type)) {
@@ -48,7 +56,7 @@ const open = (folder) => {
       }
       for (const signature of [...one.getCallSignatures(), ...one.getConstructSignatures()]) {
         if (!isOurs(signature.declaration)) continue
-        for (const index of signature.parameters.keys())
+        for (let index = 0; index < arity(signature); index++)
           yield [`(${index})`, signature.getTypeParameterAtPosition(index)]
         yield ["()", signature.getReturnType()]
       }
