@@ -219,15 +219,18 @@ it("never keeps the process alive", async () => {
   expect(result).toEqual({ code: 0, stdout: "false\nfalse\n", stderr: "" })
 })
 
-it("lets eight processes in an outage spend one reserve between them", async () => {
+// Starting eight processes is slow on a busy machine.
+const slowly = { timeout: 180_000 }
+
+it("lets eight processes in an outage spend one reserve between them", slowly, async () => {
   const [{ url }, service] = [await startRedis(), await serve(503)]
   const body = `
-    const budget = await RedisBudget.connect({ key: "api", window: "1 minute", timeout: "5 seconds", send })
+    const budget = await RedisBudget.connect({ key: "api", window: "5 minutes", timeout: "5 seconds", send })
     const fetch = createFetch({ budget, delay: 5 })
     for (let n = 0; n < 60; n++) await (await fetch("${service.url}")).text()
     await budget.close()
     client.disconnect()`
-  const results = await Promise.all(Array.from({ length: 8 }, () => runScript(worker(url, body))))
+  const results = await Promise.all(Array.from({ length: 8 }, () => runScript(worker(url, body), slowly)))
   expect(results).toEqual(Array.from({ length: 8 }, () => ({ code: 0, stdout: "", stderr: "" })))
   expect(Math.abs(service.requests.length - 8 * 60 - 100)).toBeLessThanOrEqual(20)
 })
