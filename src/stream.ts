@@ -1,1 +1,2 @@
 export { resume } from "./stream/resume.ts"
+export { retryStart } from "./stream/retry-start.ts"

@@ -1,16 +1,21 @@
 import { planOf } from "../run/plan.ts"
 import { wrapFunction } from "../run/wrap.ts"
 import { type PolicyOr, promiseFields, type PromiseOptions, runPlan } from "./retry.ts"
+import { isAsyncGeneratorFunction, retryGenerator } from "./streams/generators.ts"
 
 type AsyncFunction = (this: never, ...args: never) => PromiseLike<unknown>
 
 const retrier = (policyOrOptions: unknown): ((fn: unknown) => unknown) => {
   const plan = planOf(policyOrOptions, promiseFields)
-  return (fn) => wrapFunction(fn, (call) => runPlan(plan, call))
+  return (fn) => {
+    const run = isAsyncGeneratorFunction(fn) ? retryGenerator : runPlan
+    return wrapFunction(fn, (call) => run(plan, call))
+  }
 }
 
 /**
- * A function that retries `fn`, with the same `this`, arguments, name and type. Throws `InvalidPolicy`.
+ * A function that retries `fn`, with the same `this`, arguments, name and type. An async generator function is
+ * retried until its first element, and gives a Promise of the generator. Throws `InvalidPolicy`.
  *
  * @example
  * const loadUser = retryable(api.loadUser, { attempts: 5 })
@@ -30,9 +35,11 @@ export function retryable(fn: unknown, policyOrOptions?: unknown): unknown {
   return retrier(policyOrOptions)(fn)
 }
 
+type AsyncMethod = AsyncFunction | ((this: never, ...args: never) => AsyncIterable<unknown>)
+
 type MethodDecorator = {
-  <F extends AsyncFunction>(method: F, context: { readonly kind: "method" }): F
-  <F extends AsyncFunction>(
+  <F extends AsyncMethod>(method: F, context: { readonly kind: "method" }): F
+  <F extends AsyncMethod>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<F>
@@ -40,7 +47,7 @@ type MethodDecorator = {
 }
 
 /**
- * Retries an async method. It works as a standard decorator and under `experimentalDecorators`.
+ * Retries an async method, or the start of an `async *` one. It works as a standard decorator and under `experimentalDecorators`.
  *
  * @example
  * class Api { \@retrying({ attempts: 5 }) async load(id: string) {} }

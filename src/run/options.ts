@@ -120,7 +120,7 @@ export type CallbackName = "retryIf" | "retryAfter" | "onRetry" | "onGiveUp" | "
 export type InferredOptions<
   A,
   E,
-  Keys extends OptionName,
+  Keys extends string,
   Defects,
   S,
   Retried,

@@ -46,6 +46,6 @@ it.each([false, true])(
     expect(compiled).toMatchObject({ code: 0, stdout: "" })
     const { stdout, stderr } = await exec(process.execPath, [`${out}/decorated.js`])
     expect(stderr).toBe("")
-    expect(JSON.parse(stdout)).toEqual([{ id: "a", calls: 3 }, "load", "failure 2"])
+    expect(JSON.parse(stdout)).toEqual([{ id: "a", calls: 3 }, [5], "load", "failure 2"])
   }
 )

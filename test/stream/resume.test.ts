@@ -1,7 +1,7 @@
-import { expect, it } from "@effect/vitest"
+import { describe, expect, it } from "@effect/vitest"
 import { Effect, Queue, Result, Stream } from "effect"
-import { Budget, InvalidPolicy, permanent, policies, retry } from "effect-retry"
-import { resume } from "effect-retry/stream"
+import { Budget, IdleTimeout, InvalidPolicy, permanent, policies, retry } from "effect-retry"
+import { resume, retryStart } from "effect-retry/stream"
 import { instant } from "effect-retry/testing"
 import * as fc from "fast-check"
 
@@ -172,3 +172,90 @@ it.effect("ends the producer of a source that broke, and the last one with the s
     expect(log).toEqual(["open 0", "end 0", "open 1", "end 1"])
   })
 )
+
+it.effect("reopens a source that falls silent, even under a heartbeat, and does not mind a slow reader", () =>
+  Effect.gen(function* () {
+    const log = []
+    const open = (last = 0) =>
+      Stream.concat(Stream.make(last + 1), last < 2 ? Stream.never : Stream.empty).pipe(
+        Stream.ensuring(Effect.sync(() => log.push(last)))
+      )
+    const stream = resume(open, { ...options, idleTimeout: 60 })
+    expect(yield* instant(Stream.runCollect(stream))).toMatchObject({
+      result: { success: [1, 2, 3] },
+      elapsed: 320
+    })
+    expect(log).toEqual([0, 1, 2])
+    expect(yield* withHeartbeat(stream)).toMatchObject({
+      result: { success: [1, 2, 3, "Done"] },
+      elapsed: 320
+    })
+
+    const once = { attempts: 1, idleTimeout: 70 }
+    for (const fork of [Effect.forkScoped, Effect.forkChild]) {
+      const slowly = Stream.tap(resume(feed(fork), once), () => Effect.sleep(500))
+      expect((yield* instant(Stream.runCollect(slowly))).result.success).toEqual([1, 2, 3])
+      expect((yield* withHeartbeat(resume(feed(fork), once))).result.success).toEqual([1, 2, 3, "Done"])
+    }
+    expect(yield* collect(() => Stream.never, once)).toMatchObject({
+      result: { failure: expect.any(IdleTimeout) },
+      elapsed: 70
+    })
+  })
+)
+
+describe("retryStart", () => {
+  const upTo = (end) => Array.from({ length: end }, (_, n) => n + 1)
+  const drain = (stream) =>
+    Effect.map(instant(Stream.runCollect(Stream.catch(stream, Stream.make))), (run) => run.result.success)
+
+  it("gives one source's elements once, and its failure if it had started", () =>
+    fc.assert(
+      fc.asyncProperty(fc.array(fc.nat(7), { maxLength: 8 }), fc.nat(12), async (portions, start) => {
+        const log = []
+        const open = source(portions, 10, log)
+        const stream = retryStart(() => open(), { policy: policies.forever, started: (n) => n > start })
+        const fatal = portions.findIndex((portion) => portion > start)
+        expect(await Effect.runPromise(drain(stream))).toEqual(
+          fatal < 0 ? upTo(10) : [...upTo(portions[fatal]), `break ${fatal + 1}`]
+        )
+        expect(log).toEqual(upTo(fatal + 1 || portions.length + 1).flatMap(() => ["open after 0", "close"]))
+      }),
+      { seed: 15 }
+    ))
+
+  it.effect("holds back 1,000 elements, and starts at one more", () =>
+    Effect.gen(function* () {
+      const play = (portion) => {
+        const open = source([portion], 2000)
+        return drain(retryStart(() => open(), { started: () => false }))
+      }
+      expect([(yield* play(1000)).at(-1), (yield* play(1001)).at(-1)]).toEqual([2000, "break 1"])
+    })
+  )
+
+  it.effect(
+    "takes a Stream or a function of the attempt, and fails at silence or a Permanent after the start",
+    () =>
+      Effect.gen(function* () {
+        const open = ({ attempt, lastError }) => (attempt < 2 ? Stream.fail("busy") : Stream.make(lastError))
+        const after = (rest) => drain(retryStart(Stream.concat(Stream.make(1), rest), { idleTimeout: 50 }))
+        expect(yield* drain(retryStart(open))).toEqual(["busy"])
+        expect(yield* drain(retryStart(Stream.empty))).toEqual([])
+        expect(yield* after(Stream.never)).toEqual([1, expect.any(IdleTimeout)])
+        expect(yield* after(Stream.fail(permanent("gone")))).toEqual([1, "gone"])
+      })
+  )
+
+  it.effect("says what to pass", () =>
+    Effect.gen(function* () {
+      const mistake = (...args) =>
+        Effect.catchDefect(Stream.runDrain(retryStart(...args)), ({ message }) => Effect.succeed(message))
+      expect(yield* mistake([1])).toBe("Pass a Stream, or a function that returns one (got [1]).")
+      expect(yield* mistake(() => [1])).toBe("Return a Stream from retryStart's function (got [1]).")
+      expect(yield* mistake(Stream.make(1), { started: () => Effect.void })).toContain(
+        "true or false at once"
+      )
+    })
+  )
+})

@@ -4,6 +4,7 @@ import {
   type Budget,
   type DeadlineExceeded,
   type Permanent,
+  type IdleTimeout,
   policies,
   type Policy
 } from "effect-retry"
@@ -14,7 +15,7 @@ import { onInterrupt, repo, type ResourceError, tempDir } from "effect-retry/nod
 import { RedisBudget } from "effect-retry/redis"
 import { guardFetch } from "effect-retry/server"
 import { explain, scenarios, simulate } from "effect-retry/simulation"
-import { resume } from "effect-retry/stream"
+import { resume, retryStart } from "effect-retry/stream"
 import { flaky, instant, type InstantRun } from "effect-retry/testing"
 import {
   type HttpClient,
@@ -63,6 +64,24 @@ typeOf(resume((last: number | undefined) => Stream.make((last ?? 0) + 1), polici
 >()
 // @ts-expect-error Two copies of a stream would repeat elements.
 resume(events, { hedge: { after: 5 } })
+typeOf(
+  resume(events, {
+    idleTimeout: "5s",
+    retryIf: (error) => typeof error === "string" || error._tag === "IdleTimeout"
+  })
+).is<Stream.Stream<number, "down" | "gone" | IdleTimeout, "db">>()
+// @ts-expect-error Every element of a stream that resumes is delivered at once.
+resume(events, { started: () => true })
+typeOf(retryStart(events(0))).is<Stream.Stream<number, "down" | "gone", "db">>()
+typeOf(retryStart(({ attempt }) => events(attempt), policies.quick)).is<
+  Stream.Stream<number, "down" | "gone", "db">
+>()
+typeOf(retryStart(events(0), { started: (n) => n > 1, idleTimeout: 5, attemptTimeout: 5 })).is<
+  Stream.Stream<number, "down" | "gone" | IdleTimeout | AttemptTimeout, "db">
+>()
+typeOf(retryStart(events(0), Math.random() > 0.5 ? policies.quick : { idleTimeout: 5 })).is<
+  Stream.Stream<number, "down" | "gone" | IdleTimeout, "db">
+>()
 
 typeOf(guardFetch((_: Request, env: { readonly a: 1 }) => Response.json(env))(new Request("/"), { a: 1 })).is<
   Promise<Response>

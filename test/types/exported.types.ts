@@ -8,7 +8,7 @@ import { onInterrupt, tempDir } from "effect-retry/node"
 import { poll, retryable, retrying, trial, Try as PlainTry } from "effect-retry/promise"
 import { guardNode } from "effect-retry/server"
 import { explain, scenarios, simulate } from "effect-retry/simulation"
-import { resume } from "effect-retry/stream"
+import { resume, retryStart } from "effect-retry/stream"
 import { flaky, instant } from "effect-retry/testing"
 
 class Busy extends Data.TaggedError("Busy") {}
@@ -46,6 +46,7 @@ export const plain = [
 ] as const
 export const http = [createFetch(), withRetry({ attemptTimeout: 5 }), guardEffect(), guardNode()] as const
 export const stream = resume(() => Stream.fromEffect(op), { deadline: 5 })
+export const start = retryStart(Stream.fromEffect(op), { idleTimeout: 5 })
 export const kit = [flaky(op, { failures: 1 }), flaky(() => 1, {}), instant(op)] as const
 export const simulated = [
   explain({}),

@@ -1,6 +1,6 @@
 import { Data, Effect, Result } from "effect"
 import { type AttemptTimeout, type DeadlineExceeded, type Permanent, Trap, Try } from "effect-retry"
-import { poll, retryable, trial, Try as PlainTry } from "effect-retry/promise"
+import { poll, resume, retryable, retryStart, trial, Try as PlainTry } from "effect-retry/promise"
 import { typeOf } from "./exact.ts"
 
 class Busy extends Data.TaggedError("Busy") {}
@@ -54,6 +54,15 @@ declare const identity: <T>(value: T) => Promise<T>
 typeOf(retryable(generic).call(new Date(), 1)).is<Promise<unknown>>()
 typeOf(retryable(identity)("a" as const)).is<Promise<"a">>()
 typeOf(retryable((n: number) => String(n), { until: (text) => text !== "" })(1)).is<Promise<string>>()
+
+declare const pages: (from?: number) => AsyncGenerator<number, string>
+typeOf(retryable(pages)(1)).is<Promise<AsyncGenerator<number, string>>>()
+typeOf(resume((last: number | undefined) => pages(last), { idleTimeout: "5s" })).is<AsyncIterable<number>>()
+typeOf(retryStart(async ({ attempt }) => pages(attempt), { started: (n) => n > 1 })).is<
+  AsyncIterable<number>
+>()
+// @ts-expect-error Two copies of a stream would repeat elements.
+retryStart(() => pages(), { hedge: { after: 5 } })
 
 // @ts-expect-error A block cannot be timed out.
 trial({ attemptTimeout: 5 })

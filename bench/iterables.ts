@@ -1,0 +1,64 @@
+// What an element costs through resume and retryStart, and whether a long stream holds on to memory.
+import { getEventListeners } from "node:events"
+import { setImmediate } from "node:timers/promises"
+import { resume, retryStart } from "effect-retry/promise"
+import { check, collectGarbage, interleave, mapValues, pairedRatio, printTable } from "./measure.ts"
+
+const [TIMED, ELEMENTS, REOPENINGS] = [100_000, 10_000_000, 10_000]
+
+const { signal } = new AbortController()
+const guarded = { signal, idleTimeout: "1 minute" } as const
+
+async function* count(after: number, end: number, breaksAt = Infinity): AsyncGenerator<number> {
+  for (let n = after + 1; n <= end; n++) {
+    if (n > breaksAt) throw new Error("broken")
+    yield n
+  }
+}
+
+async function* passThrough(source: AsyncIterable<number>): AsyncGenerator<number> {
+  for await (const element of source) yield element
+}
+
+const BARE = "a pass-through generator"
+const streams: Record<string, () => AsyncIterable<number>> = {
+  [BARE]: () => passThrough(count(0, TIMED)),
+  resume: () => resume((last = 0) => count(last, TIMED)),
+  retryStart: () => retryStart(() => count(0, TIMED)),
+  "resume, a signal and idleTimeout": () => resume((last = 0) => count(last, TIMED), guarded)
+}
+
+const times = await interleave(
+  21,
+  mapValues(streams, (stream) => async () => {
+    const start = performance.now()
+    let last = 0
+    for await (last of stream());
+    if (last !== TIMED) throw new Error(`Ended at ${last}`)
+    return ((performance.now() - start) * 1e6) / TIMED
+  })
+)
+printTable("An element", "ns", times, BARE)
+for (const name of Object.keys(streams).slice(1))
+  check(`${name}, as a ratio`, pairedRatio(times, name, BARE), "at most", 1.5)
+
+const heaps: Array<number> = []
+let [expected, reopenings] = [0, 0]
+const breaking = resume<number>((last = 0) => count(last, ELEMENTS + 1, last + ELEMENTS / REOPENINGS), {
+  ...guarded,
+  delay: 0,
+  onRetry: () => reopenings++
+})
+for await (const element of breaking) {
+  if (element !== ++expected) throw new Error(`Got ${element} for ${expected}`)
+  if (element % (ELEMENTS / 10) > 0) continue
+  await setImmediate()
+  collectGarbage()
+  heaps.push(process.memoryUsage().heapUsed / 1e6)
+}
+
+console.log(`\nOne stream: ${expected} elements in order, and ${reopenings} reopenings`)
+console.log(`  heap in MB after each million: ${heaps.map((heap) => heap.toFixed(1)).join(" ")}`)
+check("growth from the first to the last, in MB", heaps.at(-1)! - heaps[0]!, "at most", 0.5)
+const timers = process.getActiveResourcesInfo().filter((kind) => kind === "Timeout")
+check("timers and listeners left", timers.length + getEventListeners(signal, "abort").length, "at most", 0)
