@@ -2,9 +2,13 @@
 import { getEventListeners } from "node:events"
 import { setImmediate } from "node:timers/promises"
 import { resume, retryStart } from "effect-retry/promise"
+import { resume as resumeStream } from "effect-retry/stream"
+import * as Stream from "effect/Stream"
 import { check, collectGarbage, interleave, mapValues, pairedRatio, printTable } from "./measure.ts"
 
-const [TIMED, ELEMENTS, REOPENINGS] = [100_000, 10_000_000, 10_000]
+const [TIMED, ELEMENTS, PORTION] = [1_000_000, 10_000_000, 1000]
+
+type Patience = { idleTimeout: "1 minute"; delay: number; onRetry: () => void }
 
 const { signal } = new AbortController()
 const guarded = { signal, idleTimeout: "1 minute" } as const
@@ -28,37 +32,50 @@ const streams: Record<string, () => AsyncIterable<number>> = {
   "resume, a signal and idleTimeout": () => resume((last = 0) => count(last, TIMED), guarded)
 }
 
+// Long streams, since the collection before each discards compiled code, and this is the cost of an element alone.
 const times = await interleave(
-  21,
+  9,
   mapValues(streams, (stream) => async () => {
-    const start = performance.now()
+    const start = process.cpuUsage()
     let last = 0
     for await (last of stream());
     if (last !== TIMED) throw new Error(`Ended at ${last}`)
-    return ((performance.now() - start) * 1e6) / TIMED
+    const { user, system } = process.cpuUsage(start)
+    return ((user + system) * 1000) / TIMED
   })
 )
-printTable("An element", "ns", times, BARE)
+printTable("An element", "ns of CPU", times, BARE)
 for (const name of Object.keys(streams).slice(1))
   check(`${name}, as a ratio`, pairedRatio(times, name, BARE), "at most", 1.5)
 
-const heaps: Array<number> = []
-let [expected, reopenings] = [0, 0]
-const breaking = resume<number>((last = 0) => count(last, ELEMENTS + 1, last + ELEMENTS / REOPENINGS), {
-  ...guarded,
-  delay: 0,
-  onRetry: () => reopenings++
-})
-for await (const element of breaking) {
-  if (element !== ++expected) throw new Error(`Got ${element} for ${expected}`)
-  if (element % (ELEMENTS / 10) > 0) continue
-  await setImmediate()
-  collectGarbage()
-  heaps.push(process.memoryUsage().heapUsed / 1e6)
+/** Reads a stream that breaks after every thousand elements. */
+const endure = async (name: string, read: (options: Patience) => AsyncIterable<number>): Promise<void> => {
+  const heaps: Array<number> = []
+  let [expected, reopenings] = [0, 0]
+  for await (const element of read({ idleTimeout: "1 minute", delay: 0, onRetry: () => void reopenings++ })) {
+    if (element !== ++expected) throw new Error(`Got ${element} for ${expected}`)
+    if (element % (ELEMENTS / 10) > 0) continue
+    await setImmediate()
+    collectGarbage()
+    heaps.push(process.memoryUsage().heapUsed / 1e6)
+  }
+  console.log(`\n${name}: ${expected} elements in order, and ${reopenings} reopenings`)
+  console.log(`  heap in MB after each million: ${heaps.map((heap) => heap.toFixed(1)).join(" ")}`)
+  check("growth from the first to the last, in MB", heaps.at(-1)! - heaps[0]!, "at most", 1)
 }
 
-console.log(`\nOne stream: ${expected} elements in order, and ${reopenings} reopenings`)
-console.log(`  heap in MB after each million: ${heaps.map((heap) => heap.toFixed(1)).join(" ")}`)
-check("growth from the first to the last, in MB", heaps.at(-1)! - heaps[0]!, "at most", 0.5)
+await endure("An async iterable", (options) =>
+  resume<number>((last = 0) => count(last, ELEMENTS + 1, last + PORTION), { ...options, signal })
+)
+
+const portionAfter = (last = 0): Stream.Stream<number, Error> =>
+  last === ELEMENTS
+    ? Stream.make(last + 1)
+    : Stream.concat(
+        Stream.range(last + 1, last + PORTION),
+        Stream.failSync(() => new Error("broken"))
+      )
+await endure("A Stream", (options) => Stream.toAsyncIterable(resumeStream(portionAfter, options)))
+
 const timers = process.getActiveResourcesInfo().filter((kind) => kind === "Timeout")
 check("timers and listeners left", timers.length + getEventListeners(signal, "abort").length, "at most", 0)

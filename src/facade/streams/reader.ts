@@ -4,6 +4,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { isObjectKeyword } from "effect/Predicate"
 import { currentSerial } from "../../errors/exhausted.ts"
+import { releaseFrames } from "../../errors/frames.ts"
 import { show } from "../../errors/invalid-policy.ts"
 import { nameCallers } from "../../errors/own-stack.ts"
 import { permanent, unwrap } from "../../errors/permanent.ts"
@@ -93,6 +94,7 @@ export class Reader implements AsyncIterableIterator<unknown> {
   }
 
   readonly #attempt = async (context: AttemptContext): Promise<Array<Step>> => {
+    releaseFrames(context.lastError)
     const source = (this.#source = new Source(context, this.#plan.idleTimeout))
     const steps: Array<Step> = []
     try {

@@ -3,6 +3,7 @@ import { IdleTimeout } from "../../errors/idle-timeout.ts"
 import { ownError } from "../../errors/own-stack.ts"
 import { permanent } from "../../errors/permanent.ts"
 import { type AttemptContext, LazyContext } from "../../run/plain.ts"
+import { signalOwners } from "../../run/signals.ts"
 import { IdleTimer } from "./idle-timer.ts"
 import { type AnyIterator, iterate, type Opened } from "./iterators.ts"
 
@@ -16,6 +17,7 @@ export class Source {
   readonly #context: AttemptContext
   readonly #idle: IdleTimer | undefined
   #opened: Opened | undefined
+  #endWait: ((value: unknown) => void) | undefined
   #cutWait: ((reason: unknown) => void) | undefined
   #isOver = false
 
@@ -27,13 +29,19 @@ export class Source {
   }
 
   async open(open: (context: AttemptContext) => unknown): Promise<void> {
-    await this.#wait(() => Promise.resolve(open(this.#context)).then((stream) => this.#adopt(stream)))
+    await this.#wait(Promise.resolve(open(this.#context)).then((stream) => this.#adopt(stream)))
     this.#idle?.stop()
   }
 
   /** Pass what this gives to `heard`, or what it fails with to `close`. */
   read(method: Method = "next", value?: unknown): Promise<Step> {
-    return this.#wait(() => this.#opened!.iterator[method]!(value))
+    if (this.#isOver) return Promise.reject(this.#context.signal.reason)
+    const { iterator } = this.#opened!
+    try {
+      return this.#wait(method === "next" ? iterator.next(value) : iterator[method]!(value))
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   heard(step: Step): void {
@@ -47,14 +55,19 @@ export class Source {
     if (!this.#isOver) LazyContext.abort(this.#context as LazyContext, reason)
   }
 
-  #wait<A>(ask: () => A | PromiseLike<A>): Promise<A> {
-    return new Promise((resolve, reject) => {
-      if (this.#isOver) return reject(this.#context.signal.reason)
-      this.#cutWait = reject
-      this.#idle?.start()
-      // Not functions of ours, which V8 could not follow from an error to its callers.
-      Promise.resolve(ask()).then(resolve, reject)
-    })
+  /** Waits for an answer, until this source is closed. */
+  #wait<A>(answer: A | PromiseLike<A>): Promise<A> {
+    const waiting = new Promise<A>(this.#keepResolvers)
+    // Not functions of ours, which V8 could not follow from an error to its callers.
+    Promise.resolve(answer).then(this.#endWait, this.#cutWait)
+    if (this.#isOver) this.#cutWait!(this.#context.signal.reason)
+    else this.#idle?.start()
+    return waiting
+  }
+
+  readonly #keepResolvers = (resolve: (value: never) => void, reject: (reason: unknown) => void): void => {
+    this.#endWait = resolve as (value: unknown) => void
+    this.#cutWait = reject
   }
 
   #adopt(stream: unknown): void {
@@ -68,11 +81,14 @@ export class Source {
 
   #shut(): void {
     if (this.#isOver) return
+    const { signal } = this.#context
     this.#isOver = true
     this.#idle?.close()
     // First, since SDKs answer an abort with a clean end, which would pass for the whole stream.
-    this.#cutWait?.(this.#context.signal.reason)
+    this.#cutWait?.(signal.reason)
     this.#release()
+    // An error may hold the signal, as those of axios do, and must not lead to the errors before it.
+    signalOwners.delete(signal)
   }
 
   #release(): void {

@@ -40,7 +40,7 @@ describe.each(Object.entries(vendors))("%s", (_, { ask, textOf, preamble, text, 
     let socket
     const server = await serve((req, res) => ((socket = req.socket), first(req, res)), ends(whole))
     const settings = { baseURL: server.url, apiKey: "dummy", maxRetries: 0 }
-    const started = (chunk) => textOf(chunk) !== "" || void onChunk("", socket)
+    const started = (chunk) => textOf(chunk) !== "" || (onChunk("", socket), false)
     const open = ({ signal }) => ask(settings, withSignal ? signal : undefined)
     const seen = { text: "", preambles: 0, error: undefined }
     try {
@@ -58,7 +58,7 @@ describe.each(Object.entries(vendors))("%s", (_, { ask, textOf, preamble, text, 
   const once = { text: "Hello world", preambles: 1, error: undefined, requests: 2 }
   const partial = (error) => ({ text: "Hello", preambles: 1, error, requests: 1 })
   const saying = (words) => expect.objectContaining({ message: expect.stringMatching(words) })
-  const cutAt = (point) => (seen, socket) => void (seen === point && socket.destroy())
+  const cutAt = (point) => (seen, socket) => seen === point && socket.destroy()
 
   it("gives the text once after a cut, an overload or a 529 before it", async () => {
     expect(await converse(sends(preamble), { onChunk: cutAt("") })).toEqual(once)
@@ -86,7 +86,7 @@ describe.each(Object.entries(vendors))("%s", (_, { ask, textOf, preamble, text, 
     "hangs up, and takes no cut answer for a whole one; with the signal: %s",
     async (withSignal) => {
       const controller = new AbortController()
-      const onChunk = (seen) => void (seen && setTimeout(() => controller.abort("stop"), 5))
+      const onChunk = (seen) => seen && setTimeout(() => controller.abort("stop"), 5)
       expect(await converse(sends(hello), { withSignal, onChunk, signal: controller.signal })).toEqual(
         partial("stop")
       )

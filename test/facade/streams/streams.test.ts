@@ -300,7 +300,7 @@ describe.each([
 
 describe("closing", () => {
   const leave = async (open) => {
-    for await (const _ of retryStart(open)) break
+    for await (const _element of retryStart(open)) break
   }
 
   it("has run a generator's finally by the end of the loop, and drops its failure", async () => {
@@ -377,7 +377,7 @@ it.each([
     throw new Error("down")
   }
   async function showAnswer() {
-    for await (const _ of entry(open, { attempts: 2, delay: 0, ...more }));
+    for await (const _element of entry(open, { attempts: 2, delay: 0, ...more }));
   }
   expect(await showAnswer().catch((error) => error.stack)).toContain("showAnswer")
 })
