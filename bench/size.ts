@@ -27,6 +27,14 @@ check("retry from /promise, in kB", sizes["effect-retry/promise"]!.median, "at m
 const withClassify = bundled("{ retry, classify }", "effect-retry/promise").median
 check("what classify adds, in kB", withClassify - sizes["effect-retry/promise"]!.median, "at most", 4)
 
+const withStreams = bundled("{ retry, resume, retryStart }", "effect-retry/promise").median
+check(
+  "what resume and retryStart add, in kB",
+  withStreams - sizes["effect-retry/promise"]!.median,
+  "at most",
+  3
+)
+
 const importTime = (from: string) => (): number => {
   const script = `const start = performance.now(); await import("${from}"); console.log(performance.now() - start)`
   return Number(

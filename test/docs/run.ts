@@ -6,6 +6,7 @@ import { git, gitRepository } from "../support/archives.ts"
 import { exec, root, scratchFolder } from "../support/process.ts"
 import { answer, file, serve } from "../support/servers.ts"
 import { printedBy } from "./blocks.ts"
+import { events, pages, streamedChat } from "./streams.ts"
 
 export const needsRedis = ({ code }) => code.includes("REDIS_URL")
 export const needsPostgres = ({ code }) => code.includes("DATABASE_URL")
@@ -38,6 +39,9 @@ export const runBlock = async (block, extraEnv = {}) => {
     if (authorization === "Bearer expired") return answer(401)(req, res)
     if (n === 1) return answer(503)(req, res)
     if (req.url.endsWith(".gz")) return archive(req, res, n)
+    if (req.url === "/events") return events(req, res, n)
+    if (req.url.startsWith("/items?cursor=")) return pages(req, res, n)
+    if (block.code.includes("stream: true")) return streamedChat(req, res, n)
     return (req.url.endsWith("/chat/completions") ? chat : answer(200, {}, `{"name":"Ada"}`))(req, res)
   })
   const env = {
