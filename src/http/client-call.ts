@@ -4,7 +4,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as HttpBody from "effect/http/HttpBody"
 import type * as HttpClient from "effect/http/HttpClient"
-import { isHttpClientError } from "effect/http/HttpClientError"
+import { DecodeError, HttpClientError, isHttpClientError } from "effect/http/HttpClientError"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
 import * as HttpClientResponse from "effect/http/HttpClientResponse"
 import * as UrlParams from "effect/http/UrlParams"
@@ -15,7 +15,7 @@ import { permanent } from "../errors/permanent.ts"
 import { effectHost, effectJob } from "../run/effect-host.ts"
 import { runHook } from "../run/hooks.ts"
 import { runLoop } from "../run/loop.ts"
-import type { Operation } from "../run/operation.ts"
+import type { Attempt, Operation } from "../run/operation.ts"
 import { type EncodedForm, encodeForm, isOneShot, MAX_REPLAY_BYTES } from "./bodies.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
 import { type HopWatch, watchHops } from "./hop-watch.ts"
@@ -23,7 +23,9 @@ import { IDEMPOTENCY_KEY } from "./message.ts"
 import { transportKind } from "./network.ts"
 import type { HttpPlan } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
+import { newResponse, withFields } from "./responses.ts"
 import { type Rest, resumingBody } from "./resume.ts"
+import { isReadAhead, isWatched, WatchedBody } from "./watched-body.ts"
 
 type Request = HttpClientRequest.HttpClientRequest
 type Response = HttpClientResponse.HttpClientResponse
@@ -45,6 +47,20 @@ const straightTo = (url: URL | undefined, request: Request): Request => {
   const { method, headers, body } = request
   return HttpClientRequest.makeWith(method, url.href, UrlParams.empty, Option.none(), headers, body)
 }
+
+/** It fails as a read of the body by the caller would have. */
+const readAhead = (
+  body: WatchedBody,
+  limit: number,
+  response: Response
+): Effect.Effect<void, HttpClientError> =>
+  Effect.tryPromise({
+    try: () => body.readAhead(limit),
+    catch: (cause) =>
+      isHttpClientError(cause)
+        ? cause
+        : new HttpClientError({ reason: new DecodeError({ request: response.request, response, cause }) })
+  })
 
 /** One request through an Effect HttpClient, with all its attempts. */
 export class ClientCall implements Outgoing<Response> {
@@ -91,6 +107,8 @@ export class ClientCall implements Outgoing<Response> {
     if (!isHttpClientError(error)) return Cause.isTimeoutError(error) ? "uncertain" : "permanent"
     const { reason } = error
     if (reason._tag !== "TransportError" && reason._tag !== "DecodeError") return "permanent"
+    // A response of our making wraps the error of the one whose body it passes on.
+    if (isHttpClientError(reason.cause)) return this.kindOf(reason.cause)
     const { method, headers, body } = this.#request
     const rebuild = () => new Request(this.url, { method, headers, body: body._tag === "Empty" ? null : "" })
     return transportKind(reason.cause, this.url, rebuild)
@@ -136,24 +154,31 @@ export class ClientCall implements Outgoing<Response> {
       )
       return Effect.flatMap(prepared, (request) => {
         const added = { ...exchange.begin(number, () => attempt.timeLeft()), ...rest?.headers }
-        const send = this.#send(exchange, HttpClientRequest.setHeaders(straightTo(rest?.url, request), added))
+        const outgoing = HttpClientRequest.setHeaders(straightTo(rest?.url, request), added)
+        const send = this.#send(exchange, outgoing, (response) =>
+          this.#accept(exchange, response, attempt, rest)
+        )
         return number > 1 ? Effect.annotateSpans(send, "http.request.resend_count", number - 1) : send
       })
     }
   }
 
-  #send(exchange: Exchange<Response>, request: Request): Effect.Effect<Response, unknown> {
+  #send(
+    exchange: Exchange<Response>,
+    request: Request,
+    accept: (response: Response) => Effect.Effect<Response, unknown>
+  ): Effect.Effect<Response, unknown> {
     const { method, url } = request
-    const receive = (response: Response, carrier?: unknown): boolean => {
+    const noted = (response: Response): Response => {
       if (response.request.method !== method || response.request.url !== url) this.#followed.add(response)
-      return exchange.receive(response, carrier)
+      return response
     }
     const send = (watch?: HopWatch) =>
       Effect.matchEffect(this.#client.postprocess(Effect.succeed(request)), {
-        onSuccess: (response) => (receive(response) ? Effect.fail(response) : Effect.succeed(response)),
+        onSuccess: (response) => accept(noted(response)),
         onFailure: (error) => {
           if (isHttpClientError(error) && error.reason._tag === "StatusCodeError")
-            receive(error.reason.response, error)
+            exchange.receive(noted(error.reason.response), error)
           else if (watch?.isFirstHop(error)) exchange.firstHopError = error
           return Effect.fail(error)
         }
@@ -161,6 +186,41 @@ export class ClientCall implements Outgoing<Response> {
     if (exchange.safe) return send()
     const start = Effect.sync(() => watchHops(this.method, url))
     return Effect.acquireUseRelease(start, send, (watch) => Effect.sync(() => watch?.stop()))
+  }
+
+  /** Fails with a response that calls for a retry. */
+  #accept(
+    exchange: Exchange<Response>,
+    received: Response,
+    attempt: Attempt,
+    rest: Rest | undefined
+  ): Effect.Effect<Response, unknown> {
+    const body = this.#watch(received)
+    const response = body ? this.#withBody(received, body.stream) : received
+    const transient = exchange.receive(response)
+    if (body && !rest && isReadAhead(this.#plan, response)) {
+      const { readBody, attemptTimeout } = this.#plan
+      if (!transient) return Effect.as(readAhead(body, readBody, response), response)
+      body.readAheadWithin(readBody, Math.min(attemptTimeout, attempt.timeLeft()))
+    }
+    return transient ? Effect.fail(response) : Effect.succeed(response)
+  }
+
+  #watch(response: Response): WatchedBody | undefined {
+    if (!isWatched(this.#plan, this.method, response) || webOf(response)?.body === null) return undefined
+    return new WatchedBody(() => this.#bodyOf(response), this.#plan.idleTimeout, this.#context)
+  }
+
+  #bodyOf({ stream }: Response): ReadableStream<Uint8Array> {
+    return Stream.toReadableStreamWith(stream, this.#context)
+  }
+
+  #withBody(response: Response, body: ReadableStream<Uint8Array>): Response {
+    const { request, url, cookies } = response
+    const [redirected, type] = [this.wasRedirected(response), webOf(response)?.type ?? "default"]
+    const web = withFields(newResponse(body, response), { redirected, type })
+    const copy = HttpClientResponse.fromWeb(request, web)
+    return Object.defineProperties(copy, { url: { value: url }, cookies: { value: cookies } })
   }
 
   /** Encodes a form once, so that every attempt sends the same bytes. One that cannot be read is left to the client. */
@@ -197,19 +257,24 @@ export class ClientCall implements Outgoing<Response> {
       const exchange = new Exchange(this.#plan, this, this.#budgets)
       return { exchange, send: this.#operation(exchange, rest) }
     }
-    const bodyOf = ({ stream }: Response) => Stream.toReadableStreamWith(stream, context)
+    const bodyOf = (each: Response) => this.#bodyOf(each)
     const sourceOf = (each: Response) => ({
       url: each.url,
       redirected: this.wasRedirected(each),
       type: webOf(each)?.type
     })
     const body = resumingBody(
-      { context, host: effectHost, signal: undefined, again, bodyOf, sourceOf },
+      {
+        context,
+        host: effectHost,
+        signal: undefined,
+        idleTimeout: this.#plan.idleTimeout,
+        again,
+        bodyOf,
+        sourceOf
+      },
       response
     )
-    if (!body) return response
-    const { status, headers, url, cookies } = response
-    const resumed = HttpClientResponse.fromWeb(response.request, new Response(body, { status, headers }))
-    return Object.defineProperties(resumed, { url: { value: url }, cookies: { value: cookies } })
+    return body ? this.#withBody(response, body) : response
   }
 }

@@ -4,7 +4,9 @@ import type { Answer } from "../classify/headers.ts"
 import { waitHint } from "../classify/hints.ts"
 import { isRateLimit, isTransient, responseKind, shouldRetry } from "../classify/http.ts"
 import type { Kind } from "../classify/kind.ts"
+import { someCause } from "../errors/causes.ts"
 import { AttemptTimeout, Recovered, ResultRejected } from "../errors/failures.ts"
+import { IdleTimeout } from "../errors/idle-timeout.ts"
 import type { Reason } from "../errors/reason.ts"
 import type { Protocol } from "../policy/plan.ts"
 import { answerOf, askClassify } from "../policy/questions.ts"
@@ -149,7 +151,10 @@ export class Exchange<Response extends Answer> implements Protocol {
   }
 
   #kindOf(error: unknown, response: Response | undefined): Kind {
-    return this.#usersKind(error) ?? (response ? responseKind(response) : this.#request.kindOf(error))
+    const usersKind = this.#usersKind(error)
+    if (usersKind) return usersKind
+    if (response) return responseKind(response)
+    return someCause(error, (link) => link instanceof IdleTimeout) ? "uncertain" : this.#request.kindOf(error)
   }
 
   /**

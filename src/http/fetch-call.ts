@@ -15,6 +15,7 @@ import type { HttpPlan } from "./options.ts"
 import { type OriginBudgets, parseUrl } from "./origins.ts"
 import { withBody } from "./responses.ts"
 import { type Rest, resumingBody } from "./resume.ts"
+import { isReadAhead, isWatched, WatchedBody } from "./watched-body.ts"
 
 /** A combined signal holds its sources weakly, and the caller's must still reach the body. */
 const signalsOf = new WeakMap<object, ReadonlyArray<AbortSignal>>()
@@ -88,7 +89,8 @@ export class FetchCall implements Outgoing<Response> {
 
   async #attempt(exchange: Exchange<Response>, context: AttemptContext, rest?: Rest): Promise<Response> {
     this.#cutReleased()
-    const own = exchange.begin(context.attempt, () => LazyContext.timeLeft(context as LazyContext))
+    const timeLeft = (): number => LazyContext.timeLeft(context as LazyContext)
+    const own = exchange.begin(context.attempt, timeLeft)
     const prepared = this.#prepare(context, rest ? { ...own, ...rest.headers } : own)
     const ready = prepared instanceof Promise ? await prepared : prepared
     const args = rest?.url ? this.#straightTo(rest.url, ready) : ready
@@ -104,19 +106,31 @@ export class FetchCall implements Outgoing<Response> {
 
     // Called bare: a browser's fetch refuses any other `this`.
     const send = this.#fetch
-    const response = await (exchange.safe || !this.replayable
+    const received = await (exchange.safe || !this.replayable
       ? send(input, init)
       : sendWatched(send, args, (error) => (exchange.firstHopError = error)))
+    if (signals.length > 1 && received.body) signalsOf.set(received.body, signals)
+    const body = this.#watch(received)
+    const response = body ? withBody(received, body.stream) : received
     if (breaker) breakers.set(response, breaker)
-    if (signals.length > 1 && response.body) signalsOf.set(response.body, signals)
     let transient: boolean
     try {
       transient = exchange.receive(response)
     } catch (error) {
       throw permanent(error)
     }
+    if (body && !rest && isReadAhead(this.#plan, response)) {
+      const { readBody, attemptTimeout } = this.#plan
+      if (transient) body.readAheadWithin(readBody, Math.min(attemptTimeout, timeLeft()))
+      else await body.readAhead(readBody)
+    }
     if (transient) throw response
     return response
+  }
+
+  #watch(response: Response): WatchedBody | undefined {
+    if (!isWatched(this.#plan, this.method, response) || !response.body) return undefined
+    return new WatchedBody(() => webStreamOf(response.body!), this.#plan.idleTimeout, Context.empty())
   }
 
   /** An error from the caller's body factory or hook ends the call; it is not the network's. */
@@ -180,6 +194,7 @@ export class FetchCall implements Outgoing<Response> {
       context: Context.empty(),
       host: plainHost,
       signal: this.#request.signal,
+      idleTimeout: this.#plan.idleTimeout,
       again,
       bodyOf: ({ body }: Response) => webStreamOf(body!),
       sourceOf: (each: Response) => each

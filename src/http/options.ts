@@ -1,4 +1,5 @@
 import type { Budget } from "../limits/budget.ts"
+import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import { policyFields } from "../policy/options.ts"
 import { type Plan, resolve, retryFields } from "../run/plan.ts"
@@ -18,6 +19,10 @@ export interface HttpOptions {
   readonly propagate?: boolean | undefined
   /** Continues a broken GET body with `Range` and `If-Range`. */
   readonly resume?: boolean | undefined
+  /** Reads a body of up to 64 MiB, or so many bytes, within the attempt, so that timeouts and retries cover it. */
+  readonly readBody?: boolean | number | undefined
+  /** A body that is being read and gives nothing for this long is broken, with `IdleTimeout`. */
+  readonly idleTimeout?: DurationInput | undefined
 }
 
 /** What `beforeRetry` is told. */
@@ -31,6 +36,8 @@ export interface ResendEvent<Request> {
 
 const isStatus = (value: unknown): boolean =>
   Number.isInteger(value) && (value as number) >= 100 && (value as number) < 1000
+
+const MAX_READ_BYTES = 64 * 2 ** 20
 
 export const httpFields = {
   ...retryFields,
@@ -50,6 +57,11 @@ export const httpFields = {
   ),
   propagate: Field.boolean,
   resume: Field.boolean,
+  readBody: Field.checked<boolean | number>(
+    "true, false, or a number of bytes from 0",
+    (value) => typeof value === "boolean" || (typeof value === "number" && value >= 0)
+  ),
+  idleTimeout: Field.positiveDuration,
   beforeRetry: Field.callback<(event: ResendEvent<unknown>) => unknown>()
 }
 
@@ -64,6 +76,9 @@ export interface HttpPlan extends Plan {
   readonly budgetPerOrigin: boolean
   readonly propagate: boolean
   readonly resume: boolean
+  /** The most bytes that are read within the attempt; 0 is off. */
+  readonly readBody: number
+  readonly idleTimeout: number
   readonly beforeRetry: CheckedHttpOptions["beforeRetry"] | undefined
 }
 
@@ -79,6 +94,8 @@ export const resolveHttp = (options: CheckedHttpOptions): HttpPlan => {
     idempotencyKey: options.idempotencyKey ?? false,
     propagate: options.propagate ?? false,
     resume: options.resume ?? false,
+    readBody: options.readBody === true ? MAX_READ_BYTES : options.readBody || 0,
+    idleTimeout: options.idleTimeout ?? Infinity,
     beforeRetry: options.beforeRetry
   }
 }

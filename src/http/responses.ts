@@ -9,6 +9,18 @@ export const withFields = (response: Response, fields: Partial<Response>): Respo
   return response
 }
 
+/** A server may send a status, such as 999, or a status text that a Response's constructor refuses. */
+export const newResponse = (
+  body: ReadableStream<Uint8Array>,
+  { status, statusText = "", headers }: { status: number; statusText?: string; headers: HeadersInit }
+): Response => {
+  try {
+    return new Response(body, { status, statusText, headers })
+  } catch {
+    return withFields(new Response(body, { headers }), { status, statusText, ok: status < 300 })
+  }
+}
+
 /** `response` with another body. node-fetch's stays one of node-fetch's, around a Node stream. */
 export const withBody = (response: Response, body: ReadableStream<Uint8Array>): Response => {
   const { url, redirected, type, body: old } = response
@@ -17,6 +29,6 @@ export const withBody = (response: Response, body: ReadableStream<Uint8Array>): 
         old.constructor.from(body, { objectMode: false }),
         response
       )
-    : new Response(body, response)
+    : newResponse(body, response)
   return withFields(copy, { url, redirected, type })
 }

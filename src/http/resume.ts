@@ -3,12 +3,14 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Answer } from "../classify/headers.ts"
+import { IdleTimeout } from "../errors/idle-timeout.ts"
 import { permanent } from "../errors/permanent.ts"
 import { Call } from "../policy/call.ts"
 import { type Host, Job } from "../run/job.ts"
 import { joinLoop } from "../run/loop.ts"
-import type { Operation } from "../run/operation.ts"
+import type { Operation, Work } from "../run/operation.ts"
 import { toPromise } from "../run/run-promise.ts"
+import { cutOff } from "../run/worker.ts"
 import { letGo } from "./bodies.ts"
 import type { Exchange } from "./exchange.ts"
 import { CutShort } from "./network.ts"
@@ -28,11 +30,16 @@ export interface Resumable<Response extends Answer> {
   readonly context: Context.Context<never>
   readonly host: Host
   readonly signal: AbortSignal | undefined
+  readonly idleTimeout: number
   /** The rules and the operation for a request for the rest. */
   again(rest: Rest): { readonly exchange: Exchange<Response>; readonly send: Operation }
   bodyOf(response: Response): ReadableStream<Uint8Array>
   sourceOf(response: Response): Source
 }
+
+/** To whoever reads the body, a request for the rest that gets no answer is silence too. */
+const answeredWithin = (timeout: number, request: Work): Work =>
+  timeout < Infinity ? cutOff(request, timeout, () => Effect.fail(new IdleTimeout({ timeout }))) : request
 
 class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource<Uint8Array> {
   readonly #client: Resumable<Response>
@@ -78,7 +85,7 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
   async #recover(error: unknown): Promise<Uint8Array | undefined> {
     const { end, mayBeEncoded, source } = this.#download
     if (this.#position === end && !mayBeEncoded) return undefined
-    const { context, host, signal } = this.#client
+    const { context, host, signal, idleTimeout } = this.#client
     const { exchange, send } = this.#client.again({
       headers: rangeHeaders(this.#download, this.#position),
       url: source.redirected ? parseUrl(source.url) : undefined
@@ -89,7 +96,7 @@ class ResumingSource<Response extends Answer> implements UnderlyingDefaultSource
 
     // An attempt succeeds with its first new byte, not with its headers: only that is progress.
     const reopen: Operation = (attempt) =>
-      Effect.flatMap(send(attempt), (answer) => {
+      Effect.flatMap(answeredWithin(idleTimeout, send(attempt)), (answer) => {
         const response = answer as Response
         const download = continuation(
           this.#download,

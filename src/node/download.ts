@@ -16,11 +16,9 @@ export class Download {
   readonly #url: URL
   readonly #headers: Headers
   readonly #fetch: typeof fetch
-  readonly #idleTimeout: number
   readonly #broken = new WeakSet<object>()
 
   constructor(url: URL, headers: HeadersInit | undefined, retry: unknown, idleTimeout: number) {
-    this.#idleTimeout = Math.min(idleTimeout, 2 ** 31 - 1)
     const pacing = Object.entries(checkOptions(retry, fetchFields)).filter(([key]) => PACING.includes(key))
     const retryIf = (error: unknown): boolean => this.#broken.has(error as object)
     const plan = resolve({ ...Object.fromEntries(pacing), retryIf, retryExhausted: false })
@@ -28,6 +26,7 @@ export class Download {
     this.restarts = { ...plan, classify: undefined }
     this.#fetch = createFetch({
       resume: true,
+      idleTimeout,
       ...(Schedule.isSchedule(retry) ? { policy: retry as never } : (retry as object))
     })
     this.#url = new URL(url)
@@ -44,22 +43,12 @@ export class Download {
   }
 
   async *body(signal: AbortSignal): AsyncIterable<Uint8Array> {
-    const stalled = new AbortController()
-    const sent = this.#fetch(this.#url, {
-      headers: this.#headers,
-      signal: AbortSignal.any([signal, stalled.signal])
-    })
+    const sent = this.#fetch(this.#url, { headers: this.#headers, signal })
     const response = await sent.catch((error: unknown) => Promise.reject(this.explain(error)))
     if (response.status !== 200) throw this.explain(`the server answered ${response.status}`)
     const reader = response.body!.getReader()
-    const giveUp = (): void => stalled.abort(new Error(`no data came for ${this.#idleTimeout} ms`))
     try {
-      while (true) {
-        const timer = setTimeout(giveUp, this.#idleTimeout)
-        const { value } = await reader.read().finally(() => clearTimeout(timer))
-        if (!value) return
-        yield value
-      }
+      for (let step = await reader.read(); !step.done; step = await reader.read()) yield step.value
     } catch (cause) {
       const error = this.explain(cause)
       this.#broken.add(error)

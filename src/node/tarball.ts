@@ -25,7 +25,7 @@ export interface TarballOptions {
   readonly maxBytes?: number | undefined
   /** Default: 250,000. */
   readonly maxEntries?: number | undefined
-  /** A body that is silent for this long starts again. Default: 2 minutes. */
+  /** A body that is silent for this long is broken: it resumes, or starts again. Default: 2 minutes. */
   readonly idleTimeout?: DurationInput | undefined
   readonly headers?: RequestInit["headers"] | undefined
   /** The options of `createFetch`. */

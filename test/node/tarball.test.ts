@@ -207,10 +207,17 @@ it("starts clean when the file changed, and does not multiply its retries", asyn
   }
 })
 
-it("starts again when the body stalls", async () => {
-  const stalled = file(big, { cutAfter: () => 1000, cut: stall })
-  const check = async (dir, server) => [listing(dir), await server.requests[0].closed]
-  expect(await unpacked([stalled, big], check, { idleTimeout: 1000 })).toEqual([["data", "first"], []])
+it.each([
+  ["resumes", { etag: `"v1"` }, "bytes=1000-"],
+  ["starts again", {}, undefined]
+])("%s when the body stalls", async (_, headers, range) => {
+  const stalled = file(big, { headers, cutAfter: () => 1000, cut: stall })
+  const check = async (dir, server) => [
+    listing(dir),
+    await server.requests[0].closed,
+    server.header("range")[1]
+  ]
+  expect(await unpacked([stalled, big], check, { idleTimeout: 1000 })).toEqual([["data", "first"], [], range])
 })
 
 it.each([
