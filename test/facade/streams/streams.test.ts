@@ -16,6 +16,7 @@ import {
 } from "effect-retry/promise"
 import * as fc from "fast-check"
 import { describe, expect, it } from "vitest"
+import { collectGarbage } from "../../support/process.ts"
 import { serve } from "../../support/servers.ts"
 import { abortAfter, onFakeTimers, sleep, thrower } from "../../support/timers.ts"
 
@@ -92,6 +93,23 @@ describe("resume", () => {
     expect(await openings([1, permanent(new Error("gone"))])).toEqual([1, "gone"])
     const inner = () => retry(thrower(new Error("inner")), options)
     expect(await openings([1, inner], { retryExhausted: false })).toEqual([1, "inner"])
+  })
+
+  it("lets go of the errors of earlier breaks", async () => {
+    const errors = []
+    const open = (last = 0, context) =>
+      (async function* () {
+        yield last + 1
+        const error = Object.assign(new Error("cut"), { signal: context.signal })
+        errors.push(new WeakRef(error))
+        throw error
+      })()
+    const iterator = resume(open, { delay: 0 })[Symbol.asyncIterator]()
+    for (let n = 0; n < 20; n++) await iterator.next()
+    await collectGarbage()
+    expect(errors.length).toBe(19)
+    expect(errors.slice(0, 15).filter((error) => error.deref())).toEqual([])
+    await iterator.return()
   })
 
   it("starts afresh at each pass, and answers calls of next in their order", async () => {
