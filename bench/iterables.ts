@@ -52,7 +52,7 @@ for (const name of Object.keys(streams).slice(1))
 const endure = async (name: string, read: (options: Patience) => AsyncIterable<number>): Promise<void> => {
   const heaps: Array<number> = []
   let [expected, reopenings] = [0, 0]
-  for await (const element of read({ idleTimeout: "1 minute", delay: 0, onRetry: () => void reopenings++ })) {
+  for await (const element of read({ idleTimeout: "1 minute", delay: 0, onRetry: () => reopenings++ })) {
     if (element !== ++expected) throw new Error(`Got ${element} for ${expected}`)
     if (element % (ELEMENTS / 10) > 0) continue
     await setImmediate()

@@ -59,7 +59,7 @@ export class Source {
   #wait<A>(answer: A | PromiseLike<A>): Promise<A> {
     const waiting = new Promise<A>(this.#keepResolvers)
     // Not functions of ours, which V8 could not follow from an error to its callers.
-    Promise.resolve(answer).then(this.#endWait, this.#cutWait)
+    void Promise.resolve(answer).then(this.#endWait, this.#cutWait)
     if (this.#isOver) this.#cutWait!(this.#context.signal.reason)
     else this.#idle?.start()
     return waiting

@@ -318,7 +318,7 @@ describe.each([
 
 describe("closing", () => {
   const leave = async (open) => {
-    for await (const _element of retryStart(open)) break
+    for await (const element of retryStart(open)) return element
   }
 
   it("has run a generator's finally by the end of the loop, and drops its failure", async () => {
@@ -395,7 +395,7 @@ it.each([
     throw new Error("down")
   }
   async function showAnswer() {
-    for await (const _element of entry(open, { attempts: 2, delay: 0, ...more }));
+    for await (const element of entry(open, { attempts: 2, delay: 0, ...more })) expect(element).toBe(1)
   }
   expect(await showAnswer().catch((error) => error.stack)).toContain("showAnswer")
 })
