@@ -44,6 +44,7 @@ export class Workers {
   readonly #parent: OpenFiber
   readonly #onLate: ((value: unknown) => void) | undefined
   readonly #running = new Set<OpenFiber>()
+  #over = false
 
   private constructor(parent: AnyFiber, onLate: ((value: unknown) => void) | undefined) {
     this.#parent = parent as OpenFiber
@@ -67,6 +68,7 @@ export class Workers {
     work: Effect.Effect<A, unknown>,
     onExit: (exit: Exit.Exit<A, unknown>) => void
   ): (() => void) | undefined {
+    if (this.#over) return undefined
     const parent = this.#parent
     const fiber = Effect.runForkWith(parent.context)(
       // It lists itself before it does any work, so it cannot be missed if that ends the race.
@@ -103,6 +105,7 @@ export class Workers {
 
   #abandon(): Effect.Effect<void> | undefined {
     const { id } = this.#parent
+    this.#over = true
     for (const fiber of this.#running) abandoned.add(fiber)
     // With nobody to take a late result, it is better that the work goes no further.
     for (const fiber of this.#running) {

@@ -1,5 +1,14 @@
 import { Duration, Effect } from "effect"
-import { AttemptTimeout, Budget, DeadlineExceeded, Hedge, permanent, retry } from "effect-retry"
+import {
+  AttemptTimeout,
+  Budget,
+  DeadlineExceeded,
+  Hedge,
+  permanent,
+  retry,
+  retryP,
+  runPromise
+} from "effect-retry"
 import { retry as retryPromise } from "effect-retry/promise"
 import { instant } from "effect-retry/testing"
 import { describe, expect, it } from "vitest"
@@ -161,4 +170,16 @@ it("hedges again after a reset, and not past an inherited deadline", async () =>
   expect((await Effect.runPromise(instant(reset))).times).toEqual([0, 50, 1149, 1199])
   const late = retry(Effect.uninterruptible(retry(Effect.sleep(99), options)), { deadline: 50 })
   expect((await Effect.runPromise(instant(late))).times).toEqual([0, 0])
+})
+
+it("starts no further hedge when a hedge itself ends the call", async () => {
+  const controller = new AbortController()
+  let calls = 0
+  const fn = () => (++calls === 2 && controller.abort("why"), new Promise(() => {}))
+  const call = retryP(fn, { hedge: { after: 5, extra: 3 } })
+  expect(await onFakeTimers(() => runPromise(call, { signal: controller.signal }))).toMatchObject({
+    error: "why",
+    timers: 0
+  })
+  expect(calls).toBe(2)
 })
