@@ -14,12 +14,22 @@ const TYPES: Table = [
   ["permanent", /^(invalid_request|authentication|permission|billing|not_found)_error$/]
 ]
 
+const parsed = (body: unknown): unknown => {
+  try {
+    return typeof body === "string" ? JSON.parse(body) : body
+  } catch {
+    return undefined
+  }
+}
+
 export const llmKind = (error: object): Kind | undefined => {
-  // An SDK keeps the body in `error`; ky and axios keep it in `data`.
-  const body = peek(error, "error") ?? peek(error, "data") ?? peek(peek(error, "response"), "data")
+  // An SDK keeps the body in `error`, ky and axios in `data`, and got in `body`, as text.
+  const response = peek(error, "response")
+  const body =
+    peek(error, "error") ?? peek(error, "data") ?? peek(response, "data") ?? parsed(peek(response, "body"))
   if (!isObject(body)) return undefined
   const detail = peek(body, "error") ?? body
   const type = textAt(detail, "type")
   if (OUT_OF_MONEY.test(textAt(peek(detail, "details"), "error_code") || type)) return "permanent"
-  return (peek(error, "status") ?? peek(error, "response")) ? undefined : kindIn(TYPES, type)
+  return (peek(error, "status") ?? response) ? undefined : kindIn(TYPES, type)
 }

@@ -14,7 +14,9 @@ const isAbort = (error: object): boolean =>
 /** Clients abort for their own timeouts too, and then a timeout lies before or behind the abort. */
 export const abortKind = (error: object, outermost: unknown): Kind | undefined => {
   if (!isAbort(error)) return undefined
-  return someCause(outermost, isTimeout) ? "uncertain" : "permanent"
+  // axios keeps no cause, only the signal.
+  const why = peek(peek(peek(error, "config"), "signal"), "reason")
+  return someCause(outermost, isTimeout) || someCause(why, isTimeout) ? "uncertain" : "permanent"
 }
 
 const CODES: Table = [

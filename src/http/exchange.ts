@@ -34,6 +34,10 @@ export interface Outgoing<Response> {
   release(response: Response): void
 }
 
+// `fetch` sends a missing value as text, which all such requests would share.
+const usable = (key: string | undefined): string | undefined =>
+  key === "undefined" || key === "null" ? undefined : key
+
 // Not crypto.randomUUID, which pages served over plain HTTP lack; and not Random, which a seed repeats.
 const newKey = (): string =>
   Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join(
@@ -61,7 +65,8 @@ export class Exchange<Response extends Answer> implements Protocol {
     this.#clientPlan = plan
     this.#request = request
     this.#key =
-      request.key || (plan.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
+      usable(request.key) ||
+      (plan.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
     this.safe = plan.idempotent && (this.#key !== undefined || plan.methods.includes(method))
 
     this.plan = {

@@ -1,4 +1,5 @@
 // What to say about a key that is no option.
+import { isObject } from "effect/Predicate"
 import type { Problem } from "../errors/invalid-policy.ts"
 
 const PLUS_ONE = "attempts, which counts the first call too"
@@ -17,6 +18,8 @@ export const OUR_NAMES: Readonly<Record<string, string>> = {
   shouldRetry: "retryIf",
   while: "retryIf",
   schedule: "policy",
+  // From a Policy that was spread.
+  step: "policy",
   onFailedAttempt: "onRetry",
   timeout: "attemptTimeout or deadline"
 }
@@ -26,3 +29,8 @@ export const adviceForForeignName = (key: string): string | undefined =>
 
 export const unknownKey = (field: string, value: unknown, advice: string): Problem =>
   typeof value === "number" || typeof value === "boolean" ? { field, value, advice } : { field, advice }
+
+/** Plain JavaScript would drop a third argument, and with it a signal or `idempotent: false`. */
+export const refuseExtra = (extra: ReadonlyArray<unknown>): void => {
+  if (isObject(extra[0])) throw new TypeError("Pass one object: { policy, ...options }.")
+}

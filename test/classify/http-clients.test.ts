@@ -55,6 +55,10 @@ describe.each(Object.entries(sdks))("%s", (name, call) => {
     expect(await against(call, answer(status, headers))).toEqual(expected)
   )
 
+  it.runIf(["axios", "got", "ky"].includes(name))("a signal that times out is uncertain", async () =>
+    expect(await against(call, stall, { signal: AbortSignal.timeout(50) })).toEqual({ kind: "uncertain" })
+  )
+
   it.each([drop, reset])("a connection that ends by $name is uncertain", async (step) =>
     expect(await against(call, step)).toEqual({ kind: "uncertain" })
   )
@@ -139,6 +143,7 @@ describe("language models", () => {
   it.each([
     ["openai", quota],
     ["axios", quota],
+    ["got", quota],
     ["anthropic", spendLimit("enforced_spend_limit_reached")],
     ["anthropic", spendLimit("contract_spend_limit_reached")]
   ])("a 429 is permanent in %s with %j", async (name, body) =>

@@ -123,7 +123,8 @@ everyClient("methods", (client) => {
   it("resends a POST after a 429, with a key, or when asked", async () => {
     expect(await sends(429, post)).toBe(2)
     expect(await sends(drop, { ...post, headers: { "Idempotency-Key": "k" } })).toBe(2)
-    expect(await sends(drop, { ...post, headers: { "Idempotency-Key": "" } })).toBe(1)
+    for (const missing of ["", "undefined", "null"])
+      expect(await sends(drop, { ...post, headers: { "Idempotency-Key": missing } })).toBe(1)
     expect([
       await sends(503, post, { methods: ["post"] }),
       await sends(503, {}, { methods: ["post"] })

@@ -1,6 +1,6 @@
 import { getEventListeners } from "node:events"
 import { Effect } from "effect"
-import { AttemptTimeout, DeadlineExceeded, retryP, runPromise } from "effect-retry"
+import { AttemptTimeout, DeadlineExceeded, policies, retryP, runPromise } from "effect-retry"
 import { retry } from "effect-retry/promise"
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest"
 import { boom } from "../support/entries.ts"
@@ -174,4 +174,13 @@ it("makes no AbortController until the signal is read, and then only one", async
   expect(made).not.toHaveBeenCalled()
   made.mockRestore()
   expect(await retry((context) => context.signal === context.signal)).toBe(true)
+})
+
+it("refuses options after a Policy, which it would otherwise not see", async () => {
+  const fn = vi.fn()
+  await expect(retry(fn, policies.quick, { attempts: 1 })).rejects.toThrow(
+    "Pass one object: { policy, ...options }."
+  )
+  await expect(retry(fn, { ...policies.quick })).rejects.toThrow("step is not an option; use policy")
+  expect(fn).not.toHaveBeenCalled()
 })
