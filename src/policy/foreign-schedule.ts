@@ -1,9 +1,9 @@
 // A Schedule that is not a Policy, as one call steps it. It may have been piped from Policies. Those still
 // decide and pay in their own steps, but they leave it to the call to say what came of it.
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Pull from "effect/Pull"
 import * as Schedule from "effect/Schedule"
 import type { Reason } from "../errors/reason.ts"
 import { Listener } from "../telemetry/publish.ts"
@@ -48,7 +48,10 @@ export const openSchedule = (schedule: AnyErrorSchedule): Effect.Effect<ForeignS
           this.output = output
           return Duration.toMillis(delay)
         })
-        return Pull.catchDone(stepped, () => Effect.succeed(reason()))
+        // Not Pull.catchDone, which adds 0.3 kB to every bundle.
+        return Effect.catchCause(stepped, (cause) =>
+          Cause.isDone(Cause.squash(cause)) ? Effect.succeed(reason()) : Effect.failCause(cause)
+        )
       }
     })
   )
