@@ -21,10 +21,11 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/{redis,nginx,postgres,compat}/**"]
+          exclude: ["test/{redis,nginx,postgres,compat,slow}/**"]
         }
       },
       { extends: true, test: { name: "compat", include: ["test/compat/*.test.ts"] } },
+      { extends: true, test: { name: "slow", include: ["test/slow/*.test.ts"] } },
       { extends: true, test: { name: "postgres", include: ["test/postgres/*.test.ts"] } },
       { extends: true, test: { name: "redis", include: ["test/redis/*.test.ts"] } },
       { extends: true, test: { name: "nginx", include: ["test/nginx/*.test.ts"] } }

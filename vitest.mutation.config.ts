@@ -24,7 +24,7 @@ export default defineConfig({
   test: {
     include: tests[process.env.MUTATE as keyof typeof tests],
     // These are slow, or run the built package in another process, where they cannot see a mutant.
-    exclude: ["test/run/{endurance,load}.test.ts", "test/telemetry/exporters.test.ts"],
+    exclude: ["test/run/{lifetime,load}.test.ts", "test/telemetry/exporters.test.ts"],
     isolate: false,
     testTimeout: 4000,
     execArgv: ["--expose-gc"],

@@ -10,6 +10,7 @@ import * as Effect from "effect/Effect"
 import { isObjectKeyword } from "effect/Predicate"
 import { Random } from "effect/Random"
 import { currentSerial, forgetExhaustion, isExhausted, markExhausted } from "../errors/exhausted.ts"
+import { releaseFrames } from "../errors/frames.ts"
 import { unwrap } from "../errors/permanent.ts"
 import { isLimit, type Reason } from "../errors/reason.ts"
 import { monotonic } from "../limits/time.ts"
@@ -32,6 +33,9 @@ import { type ForeignSchedule, type InnerPolicy, openSchedule } from "./foreign-
 import { allAgree, andThen, type NowOrLater } from "./now-or-later.ts"
 import type { PolicyPlan } from "./plan.ts"
 import { askClassify, askRetryAfter, askRetryIf } from "./questions.ts"
+
+/** From this many attempts on, a call pays for reading each error's stack, so that its errors do not pile up. */
+const LONG_CALL = 10
 
 const NO_POLICIES: ReadonlyArray<InnerPolicy> = []
 
@@ -231,6 +235,7 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     )
     for (const inner of this.#inner()) inner.startWait(delay)
     protocol?.discard()
+    if (this.#attempts >= LONG_CALL) releaseFrames(this.#lastError)
   }
 
   /** A Schedule cannot see its wait end, so it tells ahead when that will be. */

@@ -36,19 +36,3 @@ it.concurrent.each([
     expect(growth).toBeLessThan(2_000_000)
   }
 )
-
-it.each(["retryP", "/promise"])(
-  "%s holds the process while it waits, frees it once settled, and leaves no unhandled rejection",
-  async (name) => {
-    const result = await runScript(`
-      import { retryP, runPromise } from "effect-retry"
-      import { retry } from "effect-retry/promise"
-      const call = ${name === "retryP" ? "(fn, options) => runPromise(retryP(fn, options))" : "retry"}
-      const rejectsLate = () => new Promise((_, reject) => setTimeout(reject, 40, new Error("late")))
-      call(({ attempt }) => (attempt === 1 ? rejectsLate() : "first"), { attemptTimeout: 5, backoff: [100] })
-        .then(console.log)
-        .then(() => call(async () => "second", { attemptTimeout: "1 hour", deadline: "1 hour", hedge: { after: "1 hour" } }))
-        .then(console.log)`)
-    expect(result).toEqual({ code: 0, stdout: "first\nsecond\n", stderr: "" })
-  }
-)
