@@ -1,5 +1,5 @@
 // What may be unpacked. Symbolic links are held back and made last, so no entry can be written through one.
-import { lstat, mkdir, symlink } from "node:fs/promises"
+import { lstat, mkdir, symlink, unlink } from "node:fs/promises"
 import { join } from "node:path"
 import { ResourceError } from "./resource.ts"
 
@@ -23,22 +23,27 @@ const FILES = ["File", "OldFile", "ContiguousFile", "Link", "SymbolicLink"]
 // Room for headers, long names and padding. Without a limit on those, endless zeros would pass for an archive.
 const OVERHEAD = { inAll: 4 * 2 ** 20, perEntry: 8192 }
 
-const refuse = (path: string, why: string, kind: "unsafe" | "strip" = "unsafe"): ResourceError =>
+const refuse = (path: string, why: string, kind: ResourceError["kind"] = "unsafe"): ResourceError =>
   new ResourceError({ kind, message: `The archive's entry ${JSON.stringify(path)} ${why}` })
 
 const tooLarge = (what: string): ResourceError =>
   new ResourceError({ kind: "tooLarge", message: `The archive holds more than ${what}` })
 
-// Backslashes and drive letters count on every system, so that an archive is safe or unsafe everywhere alike.
-const isAbsolute = (path: string): boolean => /^([/\\]|[a-z]:)/i.test(path)
+// Backslashes and drives count on every system, so that an archive is safe or unsafe everywhere alike.
+// The exception is "a:b", an ordinary name that only Windows reads as a path on drive A.
+const ABSOLUTE = process.platform === "win32" ? /^([/\\]|[a-z]:)/i : /^([a-z]:)?[/\\]/i
+const isAbsolute = (path: string): boolean => ABSOLUTE.test(path)
 const partsOf = (path: string, separator: string | RegExp = /[/\\]/): Array<string> =>
   path.split(separator).filter((part) => part !== "" && part !== ".")
+const normalized = (path: string): string => partsOf(path, "/").join("/")
 
 export class ArchiveRules {
   readonly #limits: Limits
   readonly #symlinks = new Map<string, string>()
   /** The name in the archive of each file so far, by its path after stripping. */
   readonly #files = new Map<string, string>()
+  /** The paths at which tar has written a file. */
+  readonly #written = new Set<string>()
   #entries = 0
   #bytes = 0
   #streamed = 0
@@ -64,15 +69,29 @@ export class ArchiveRules {
       throw refuse(named, `would be lost to strip: ${this.#limits.strip}; pass a smaller strip`, "strip")
     }
     const earlier = this.#files.get(path) ?? named
-    if (earlier !== named)
+    if (normalized(earlier) !== normalized(named))
       throw refuse(named, `would overwrite ${JSON.stringify(earlier)}; pass a smaller strip`, "strip")
+
+    const original = entry.type === "Link" ? this.#original(entry.linkpath ?? "", named) : undefined
+    // This is how tar stores a file that it was given twice.
+    if (original === path) return false
     if (!isFolder) this.#files.set(path, named)
 
-    entry.path = path
+    // A hard link to a symbolic link is one more symbolic link, and is judged from its own place.
+    const target = entry.type === "SymbolicLink" ? (entry.linkpath ?? "") : this.#symlinks.get(original ?? "")
+    if (target !== undefined) {
+      this.#holdSymlink(path, target, named)
+      return false
+    }
+    // Of two entries with one name, the later wins.
+    this.#symlinks.delete(path)
+    if (!isFolder) this.#written.add(path)
+
+    // Without "./", tar takes the start of "a:b" for a drive.
+    entry.path = `./${path}`
+    if (original) entry.linkpath = `./${original}`
     if (entry.mode !== undefined) entry.mode &= 0o777
-    if (entry.type === "Link") entry.linkpath = this.#strip(entry.linkpath ?? "", named)
-    if (entry.type === "SymbolicLink") this.#holdSymlink(path, entry.linkpath ?? "", named)
-    return entry.type !== "SymbolicLink"
+    return true
   }
 
   /** Counts bytes of the uncompressed archive. */
@@ -89,9 +108,11 @@ export class ArchiveRules {
       for (const [index, part] of parts.entries()) {
         const found = await lstat((place = join(place, part))).catch(() => undefined)
         const isLast = index === parts.length - 1
-        if (found && (isLast || !found.isDirectory()))
+        const replaces = isLast && found?.isFile() && this.#written.has(path)
+        if (replaces) await unlink(place)
+        else if (found && (isLast || !found.isDirectory()))
           throw refuse(path, "is a link that clashes with another entry")
-        if (!found) await (isLast ? symlink(target, place) : mkdir(place))
+        if (replaces || !found) await (isLast ? symlink(target, place) : mkdir(place))
       }
     }
   }
@@ -100,7 +121,14 @@ export class ArchiveRules {
     const stripped = path.split("/").slice(this.#limits.strip).join("/")
     if (isAbsolute(stripped) || partsOf(stripped).includes(".."))
       throw refuse(named, "would reach outside the folder")
-    return stripped
+    return normalized(stripped)
+  }
+
+  /** The path of the earlier entry that a hard link names. */
+  #original(linkpath: string, named: string): string {
+    const path = this.#strip(linkpath, named)
+    if (this.#files.has(path)) return path
+    throw refuse(named, `links to ${JSON.stringify(linkpath)}, which is not an earlier file`, "corrupt")
   }
 
   // A ".." after a name could climb out through another link, so a target may only begin with them.

@@ -19,6 +19,8 @@ interface Tar7 {
     write(chunk: Buffer): void
     end(): void
     on(event: "error", listener: (error: unknown) => void): void
+    on(event: "meta", listener: (paxHeader: string) => void): void
+    on(event: "ignoredEntry", listener: (entry: ArchiveEntry) => void): void
   }
 }
 
@@ -29,7 +31,13 @@ const withTar7 =
   ({ UnpackSync }: Tar7): Extract =>
   async (input, options) => {
     const errors: Array<unknown> = []
-    const unpack = new UnpackSync({ ...COMMON, ...options })
+    let isSparse = false
+    const filter = (path: string, entry: ArchiveEntry): boolean =>
+      options.filter(path, isSparse ? { path, size: entry.size, type: "SparseFile" } : entry)
+    const unpack = new UnpackSync({ ...COMMON, ...options, filter })
+    // Version 7 hides sparse files from the filter. It takes PAX's for plain files, and skips GNU's.
+    unpack.on("meta", (paxHeader) => (isSparse ||= /^\d+ GNU\.sparse\./m.test(paxHeader)))
+    unpack.on("ignoredEntry", (entry) => entry.type === "SparseFile" && filter(entry.path, entry))
     unpack.on("error", (error) => errors.push(error))
     try {
       for await (const chunk of input) {

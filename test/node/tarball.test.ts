@@ -1,6 +1,15 @@
-import { execFileSync } from "node:child_process"
+import { execFileSync, execSync } from "node:child_process"
 import { randomBytes } from "node:crypto"
-import { existsSync, linkSync, readFileSync, readlinkSync, statSync, symlinkSync } from "node:fs"
+import {
+  existsSync,
+  linkSync,
+  lstatSync,
+  readFileSync,
+  readlinkSync,
+  statSync,
+  symlinkSync,
+  truncateSync
+} from "node:fs"
 import { inspect } from "node:util"
 import { gzipSync } from "node:zlib"
 import { Effect } from "effect"
@@ -15,6 +24,12 @@ import { thrower } from "../support/timers.ts"
 
 const retry = { backoff: [1] }
 const text = (path) => readFileSync(path, "utf8")
+const contents = (dir) =>
+  listing(dir).map((name) => {
+    const [path, stats] = [`${dir}/${name}`, lstatSync(`${dir}/${name}`)]
+    if (stats.isSymbolicLink()) return { name, target: readlinkSync(path) }
+    return stats.isFile() ? { name, text: text(path), links: stats.nlink } : { name }
+  })
 const payload = randomBytes(300_000)
 const big = gzipSync(craft({ path: "p/first", body: "1" }, { path: "p/data", body: payload }))
 
@@ -71,6 +86,42 @@ describe.each(["tar", "tar-7"])("with %s", (name) => {
     ])
   })
 
+  it.each([
+    ["entries listed twice", "ln app/a app/h && ln -s a app/l && find app | tar cf a.tar -T -"],
+    ["one file under two spellings", "tar cf a.tar app/a app/./a"],
+    [
+      "hard links to a symbolic link",
+      "ln -s a app/l && ln -P app/l app/m && ln -P app/l app/d/n && tar cf a.tar app"
+    ],
+    [
+      "colons",
+      "mkdir app/c:d && echo z > app/a:b.txt && ln app/a:b.txt app/c:d/h && ln -s a:b.txt app/l && tar cf a.tar app"
+    ],
+    ["a file that became a link", "tar cf a.tar app && ln -sf d/b app/a && tar rf a.tar app/a"],
+    [
+      "a link that became a file",
+      "ln -s a app/l && tar cf a.tar app && rm app/l && echo new > app/l && tar rf a.tar app/l"
+    ],
+    ["a label", "tar cf a.tar --label=backup app"]
+  ])("unpacks %s as the system tar does", async (_, command) => {
+    const home = outsideFolder({ "app/a": "a", "app/d/b": "b" })
+    execSync(`${command} && mkdir expected && tar xf a.tar --strip-components=1 -C expected`, { cwd: home })
+    expect(await unpacked(readFileSync(`${home}/a.tar`), contents)).toEqual(contents(`${home}/expected`))
+  })
+
+  it.each(["gnu", "oldgnu", "posix --sparse-version=0.0", "posix --sparse-version=0.1", "posix"])(
+    "refuses a sparse file in the format %s",
+    async (format) => {
+      const home = outsideFolder({ "app/a": "a", "app/disk.img": "start", "app/z": "z" })
+      truncateSync(`${home}/app/disk.img`, 2 ** 20)
+      const archive = execSync(`tar -cf - --sparse --sort=name --format=${format} app`, { cwd: home })
+      expect(await refusal(archive)).toMatchObject({
+        kind: "unsafe",
+        message: expect.stringContaining(`disk.img" is a SparseFile`)
+      })
+    }
+  )
+
   it("strips as many parts as asked, and judges paths afterwards", async () => {
     const archive = craft({ path: "a/", type: "Directory" }, { path: "._a" }, { path: "a/b/c" })
     expect(await unpacked(archive, listing, { strip: 2 })).toEqual(["c"])
@@ -92,7 +143,9 @@ describe.each(["tar", "tar-7"])("with %s", (name) => {
     ["a deeper ..", [{ path: "p/a/../../../evil" }]],
     ["backslashes", [{ path: "p/..\\evil" }]],
     ["a path that is absolute once stripped", [{ path: "p//evil" }]],
-    ["a drive letter", [{ path: "p/c:evil" }]],
+    ["a drive", [{ path: "p/c:/evil" }]],
+    ["a drive and a backslash", [{ path: "p/c:\\evil" }]],
+    ["a link to a drive", [symlink("p/l", "c:/evil")]],
     ["an absolute link", [symlink("p/l", "/etc")]],
     ["a link that climbs out once stripped", [symlink("p/l", "../p/x")]],
     ["a link that climbs out through another", [symlink("p/d/here", "."), symlink("p/d/l", "here/../../x")]],
@@ -122,7 +175,14 @@ describe.each(["tar", "tar-7"])("with %s", (name) => {
     const error = await refusal(
       craft(symlink("p/d/up", ".."), { path: "p/h", type: "Link", linkpath: "p/d/up" })
     )
-    expect(error._tag).toBe("ResourceError")
+    expect(error.kind).toBe("unsafe")
+  })
+
+  it("names a hard link whose file is missing", async () => {
+    expect(await refusal(craft({ path: "p/h", type: "Link", linkpath: "p/gone" }))).toMatchObject({
+      kind: "corrupt",
+      message: `The archive's entry "p/h" links to "p/gone", which is not an earlier file`
+    })
   })
 
   it("refuses an archive past its limits, as soon as a header shows it", async () => {
