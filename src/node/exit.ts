@@ -2,6 +2,7 @@
 // So a script ends by throwing this, and the process exits when it has come out at the top.
 import { errorExitCode, errorReported } from "effect/Runtime"
 import * as Field from "../options/fields.ts"
+import { cleanedUp, dieOf } from "./process-signals.ts"
 
 export const exitCodeField: Field.Field<number> = Field.number(
   "a whole number from 0 to 255",
@@ -14,13 +15,13 @@ export class ScriptExit extends Error {
   readonly retryable = false
   override readonly [errorReported] = false
   override readonly [errorExitCode]: number
-  /** The process is to die of SIGINT, as if nobody had listened. */
-  readonly interrupted: boolean
+  /** The process is to die of this, as if nobody had listened. */
+  readonly signal: NodeJS.Signals | undefined
 
-  constructor(code: number, interrupted: boolean) {
+  constructor(code: number, signal: NodeJS.Signals | undefined) {
     super(`The script is ending with status ${code}`)
     this[errorExitCode] = code
-    this.interrupted = interrupted
+    this.signal = signal
   }
 }
 
@@ -35,16 +36,15 @@ const keepStatus = (): void => {
 
 const atTheTop = (error: unknown): void => {
   if (!(error instanceof ScriptExit)) console.error(error)
-  void Promise.all([drained(process.stdout), drained(process.stderr)]).then(() => {
-    if (pending?.interrupted && process.listenerCount("SIGINT") === 0) process.kill(process.pid, "SIGINT")
-    else process.exit()
-  })
+  void cleanedUp()
+    .then(() => Promise.all([drained(process.stdout), drained(process.stderr)]))
+    .then(() => (pending?.signal ? dieOf(pending.signal) : process.exit()))
 }
 
 /** The error to throw. The status holds even if something catches it. */
-export const beginExit = (code: number, interrupted = false): ScriptExit => {
+export const beginExit = (code: number, signal?: NodeJS.Signals): ScriptExit => {
   if (!pending) process.on("uncaughtException", atTheTop).on("exit", keepStatus)
-  return (pending = new ScriptExit(code, interrupted))
+  return (pending = new ScriptExit(code, signal))
 }
 
 export const cancelExit = (): void => {

@@ -8,6 +8,7 @@ import { readOptions } from "../options/fields.ts"
 import { checkFunction } from "../run/plain.ts"
 import { onAbort } from "../run/signals.ts"
 import { beginExit, cancelExit, exitCodeField, ScriptExit } from "./exit.ts"
+import { statusOf, terminatedBy, watch } from "./process-signals.ts"
 
 const MODES = ["error", "suppress", "ignore"] as const
 
@@ -22,36 +23,17 @@ type Handled<M, W> = [W] extends [Effect.Effect<infer A, infer E, infer R>]
   ? Effect.Effect<Outcome<M, A>, E, R>
   : Promise<Outcome<M, W extends (signal: AbortSignal) => infer A ? Awaited<A> : never>>
 
-/** The signal of the `onInterrupt` that plain code runs in, so that its resources close without being told. */
-export const interruptSignal: AsyncLocalStorage<AbortSignal> = new AsyncLocalStorage()
-
-const watching: Array<AbortController> = []
-
-// The latest takes it. Nobody listens while that one cleans up, so a second Ctrl-C ends the process.
-const onSigint = (): void => {
-  process.off("SIGINT", onSigint)
-  watching.at(-1)!.abort(new DOMException("Interrupted by Ctrl-C", "AbortError"))
+interface Guarded {
+  readonly signal: AbortSignal
+  /** The calls of `.use` that have not cleaned up yet. */
+  readonly uses: Set<Promise<unknown>>
 }
 
-const listenIfWatched = (): void => {
-  process.off("SIGINT", onSigint)
-  if (watching.length > 0) process.on("SIGINT", onSigint)
-}
-
-const watch = (): AbortController => {
-  const controller = new AbortController()
-  watching.push(controller)
-  listenIfWatched()
-  return controller
-}
-
-const unwatch = (controller: AbortController): void => {
-  watching.splice(watching.indexOf(controller), 1)
-  listenIfWatched()
-}
+/** The `onInterrupt` that plain code runs in, so that its resources close without being told. */
+export const guarded: AsyncLocalStorage<Guarded> = new AsyncLocalStorage()
 
 /** An interrupt that an inner "ignore" let through. */
-const isPassedOn = (error: unknown): boolean => error instanceof ScriptExit && error.interrupted
+const isPassedOn = (error: unknown): boolean => error instanceof ScriptExit && error.signal !== undefined
 
 /** A signal that came during synchronous work is delivered only when the event loop next polls. */
 const deliverSignals = async (): Promise<void> => {
@@ -59,11 +41,10 @@ const deliverSignals = async (): Promise<void> => {
   await setImmediate()
 }
 
-const SIGINT_STATUS = 130
-
 /**
  * Handles Ctrl-C around an Effect, or around a function that takes a signal. The work is interrupted and
  * cleans up. Then `"error"` exits with `code` (1), `"suppress"` gives `undefined`, and `"ignore"` lets it through.
+ * SIGTERM and SIGHUP interrupt the work too, and then end the process in every mode.
  *
  * @example
  * await onInterrupt("error")((signal) => retry(deploy, { signal }))
@@ -76,7 +57,9 @@ export const onInterrupt = <M extends Mode>(
   const { code = 1 } = readOptions(options, { code: exitCodeField })
 
   const conclude = (): undefined => {
-    if (mode !== "suppress") throw mode === "error" ? beginExit(code) : beginExit(SIGINT_STATUS, true)
+    const fatal = terminatedBy() ?? (mode === "ignore" ? "SIGINT" : undefined)
+    if (fatal) throw beginExit(statusOf(fatal), fatal)
+    if (mode === "error") throw beginExit(code)
     cancelExit()
   }
 
@@ -101,17 +84,20 @@ export const onInterrupt = <M extends Mode>(
           )
         )
       },
-      (controller) => Effect.sync(() => unwatch(controller))
+      (watcher) => Effect.sync(() => watcher.done())
     )
 
   const aroundFunction = async (fn: (signal: AbortSignal) => unknown): Promise<unknown> => {
     checkFunction(fn)
-    const controller = watch()
-    const { signal } = controller
-    const [outcome] = await Promise.allSettled([interruptSignal.run(signal, async () => fn(signal))])
+    const watcher = watch()
+    const { signal } = watcher
+    const uses = new Set<Promise<unknown>>()
+    const [outcome] = await Promise.allSettled([guarded.run({ signal, uses }, async () => fn(signal))])
     const wasAborted = signal.aborted
     await deliverSignals()
-    unwatch(controller)
+    // `Promise.all` rejects with its first member, while the others still clean up.
+    if (signal.aborted) await Promise.allSettled(uses)
+    watcher.done()
     if (outcome.status === "fulfilled" && !signal.aborted) return outcome.value
     if (outcome.status === "rejected") {
       const error: unknown = outcome.reason

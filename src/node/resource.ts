@@ -6,7 +6,7 @@ import { messageOf } from "../errors/causes.ts"
 import { checked, type Field, readOptions, signal as signalField } from "../options/fields.ts"
 import { checkFunction } from "../run/plain.ts"
 import { toPromise } from "../run/run-promise.ts"
-import { interruptSignal } from "./interrupt.ts"
+import { guarded } from "./interrupt.ts"
 
 /** A folder could not be provided. The message holds no credentials. */
 export class ResourceError extends Data.TaggedError("ResourceError")<{
@@ -63,7 +63,8 @@ export const resource = (build: () => Effect.Effect<string, ResourceError, Scope
 
   const use: Resource["use"] = async (fn, options) => {
     checkFunction(fn)
-    const signals = [readOptions(options, { signal: signalField }).signal, interruptSignal.getStore()].filter(
+    const around = guarded.getStore()
+    const signals = [readOptions(options, { signal: signalField }).signal, around?.signal].filter(
       (signal) => !!signal
     )
     const signal = AbortSignal.any(signals)
@@ -73,7 +74,13 @@ export const resource = (build: () => Effect.Effect<string, ResourceError, Scope
         const result = Effect.tryPromise({ try: () => running, catch: (error) => error })
         return Effect.onInterrupt(result, () => Effect.promise(() => windDown(running)))
       })
-    return toPromise(Effect.scoped(Effect.flatMap(effect, work)), signal)
+    const closed = toPromise(Effect.scoped(Effect.flatMap(effect, work)), signal)
+    around?.uses.add(closed)
+    try {
+      return await closed
+    } finally {
+      around?.uses.delete(closed)
+    }
   }
   return Object.assign(effect, { use })
 }

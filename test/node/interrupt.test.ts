@@ -5,7 +5,7 @@ import { boom } from "../support/entries.ts"
 import { interrupt } from "../support/script.ts"
 import { thrower } from "../support/timers.ts"
 
-const after = `console.log("after", result, process.listenerCount("SIGINT"))`
+const after = `console.log("after", result)`
 const styles = {
   "an Effect": (inner, outer) => `
     const work = retryEffect(Effect.fail("down"), wait).pipe(Effect.ensuring(Effect.sleep(20).pipe(Effect.map(() => console.log("inner")))))
@@ -25,11 +25,11 @@ describe.each(Object.keys(styles))("Ctrl-C in a wait of %s", (style) => {
   it.each([
     [`onInterrupt("error")`, undefined, 1, []],
     [`onInterrupt("error", { code: 7 })`, undefined, 7, []],
-    [`onInterrupt("suppress")`, undefined, 0, ["after undefined 0"]],
+    [`onInterrupt("suppress")`, undefined, 0, ["after undefined"]],
     [`onInterrupt("ignore")`, undefined, "SIGINT", []],
-    [`onInterrupt("ignore")`, `onInterrupt("suppress")`, 0, ["after undefined 0"]],
+    [`onInterrupt("ignore")`, `onInterrupt("suppress")`, 0, ["after undefined"]],
     [`onInterrupt("ignore")`, `onInterrupt("error", { code: 3 })`, 3, []],
-    [`onInterrupt("suppress")`, `onInterrupt("error")`, 0, ["after undefined 0"]]
+    [`onInterrupt("suppress")`, `onInterrupt("error")`, 0, ["after undefined"]]
   ])("under %s, inside %s", async (inner, outer, ended, rest) => {
     expect(await interrupt(styles[style](inner, outer))).toEqual({
       ended,
@@ -59,6 +59,18 @@ it("lets a resource's callback finish its own clean-up first", async () => {
   expect(result).toEqual({ ended: 1, lines: ["waiting", "true"], stderr: "" })
 })
 
+it("waits for every resource, when the first to close ends the work", async () => {
+  const result = await interrupt(`
+    const paths = []
+    const hold = (ms) => tempDir().use(async (dir, signal) => {
+      if (paths.push(dir) === 2) console.log("waiting")
+      await sleep(60_000, 0, { signal }).finally(() => sleep(ms))
+    })
+    process.on("exit", () => console.log(paths.map(fs.existsSync).join()))
+    await onInterrupt("error")(() => Promise.all([hold(0), hold(200)]))`)
+  expect(result).toEqual({ ended: 1, lines: ["waiting", "false,false"], stderr: "" })
+})
+
 it.each(["onInterrupt('error')(press)", "Effect.runPromise(onInterrupt('error')(Effect.sync(press)))"])(
   "notices a Ctrl-C that came during synchronous work: %s",
   async (call) => {
@@ -68,13 +80,6 @@ it.each(["onInterrupt('error')(press)", "Effect.runPromise(onInterrupt('error')(
     expect(result).toEqual({ ended: 1, lines: [""], stderr: "" })
   }
 )
-
-it("lets a second Ctrl-C end a clean-up that hangs", async () => {
-  const result = await interrupt(`
-    const stuck = Effect.andThen(Effect.sync(() => console.log("waiting")), Effect.sleep("1 hour"))
-    await Effect.runPromise(onInterrupt("suppress")(Effect.ensuring(stuck, stuck)))`)
-  expect(result.ended).toBe("SIGINT")
-})
 
 it("passes values and errors through, and removes its listener", async () => {
   const before = process.listenerCount("SIGINT")

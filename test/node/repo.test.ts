@@ -1,11 +1,12 @@
-import { chmodSync, existsSync, readFileSync } from "node:fs"
+import { chmodSync, existsSync, readFileSync, symlinkSync } from "node:fs"
+import { createServer } from "node:net"
 import { inspect } from "node:util"
 import { InvalidPolicy } from "effect-retry"
 import { repo } from "effect-retry/node"
 import { afterEach, expect, it, vi } from "vitest"
 import { git, gitRepository, listing, outsideFolder } from "../support/archives.ts"
 import { failureOf, watch } from "../support/clients.ts"
-import { answer, deadUrl, drop, serve, stall } from "../support/servers.ts"
+import { answer, deadUrl, drop, listen, serve, stall } from "../support/servers.ts"
 
 const version = (dir) => readFileSync(`${dir}/version`, "utf8")
 
@@ -36,6 +37,72 @@ it("clones a branch, even inside a git hook, and removes the clone", async () =>
   const [dir, found] = await repo(source, { quiet: true }).use((dir) => [dir, version(dir)])
   expect([found, existsSync(dir)]).toEqual(["main", false])
   expect(await repo(new URL(`file://${source}`), { quiet: true, branch: "next" }).use(version)).toBe("next")
+})
+
+it("clones with the environment of a server's hook", async () => {
+  const [source, server] = [gitRepository(), outsideFolder()]
+  git(server, "init", "--bare")
+  const hook = script(`env > "$0.env"`)
+  symlinkSync(hook, `${server}/hooks/pre-receive`)
+  git(source, "push", "--receive-pack=git --namespace=team receive-pack", server, "main")
+  const variables = readFileSync(`${server}/hooks/pre-receive.env`, "utf8").matchAll(/^(GIT_\w+)=(.*)$/gm)
+  for (const [, name, value] of variables) vi.stubEnv(name, value)
+  expect(process.env).toHaveProperty("GIT_QUARANTINE_PATH")
+  expect(await repo(`file://${source}`, { quiet: true }).use(version)).toBe("main")
+})
+
+it("leaves submodules empty", async () => {
+  const source = gitRepository()
+  git(source, "-c", "protocol.file.allow=always", "submodule", "add", gitRepository(), "vendor")
+  git(source, "commit", "-m", "vendor")
+  expect(await repo(source, { quiet: true }).use((dir) => listing(`${dir}/vendor`))).toEqual([])
+})
+
+const close = (socket) => socket.end()
+const reset = (socket) => socket.resetAndDestroy()
+const status = (code) => (socket) => socket.end(`HTTP/1.1 ${code} No\r\ncontent-length: 0\r\n\r\n`)
+const packet = (line) => (line.length + 4).toString(16).padStart(4, "0") + line
+
+it.each([
+  ["http", "resets", reset, 2],
+  ["http", "answers 522", status(522), 2],
+  ["http", "answers 403", status(403), 1],
+  ["https", "closes", close, 2],
+  ["https", "resets", reset, 2],
+  ["proxy", "answers 503", status(503), 2],
+  ["proxy", "closes", close, 2],
+  ["proxy", "resets", reset, 2],
+  ["proxy", "answers 403", status(403), 1],
+  ["proxy", "answers 407", status(407), 1],
+  ["git", "closes", close, 2],
+  ["git", "resets", reset, 2],
+  ["git", "closes halfway", (socket) => socket.end(packet("version 2\n")), 2],
+  ["git", "refuses", (socket) => socket.end(packet("ERR repository not exported")), 1]
+])("when the other end of %s %s", async (scheme, _, act, expected) => {
+  let connections = 0
+  const server = createServer((socket) =>
+    socket.on("error", () => {}).once("data", () => (connections++, act(socket)))
+  )
+  const { host } = new URL(await listen(server))
+  for (const name of ["no_proxy", "NO_PROXY"]) vi.stubEnv(name, scheme === "proxy" ? "" : "127.0.0.1")
+  vi.stubEnv("https_proxy", `http://${host}`)
+  const { error, attempts } = await giveUp(
+    `${scheme === "proxy" ? "https" : scheme}://${host}/app.git`,
+    {},
+    { attempts: 2 }
+  )
+  expect([attempts, connections], error.message).toEqual([expected, expected])
+})
+
+it.each([
+  ["", 2],
+  ["Warning: Permanently added the host to the list of known hosts.", 2],
+  ["git@host: Permission denied (publickey).", 1]
+])("when ssh ends after saying %j", async (words, expected) => {
+  vi.stubEnv("GIT_SSH", script(words && `echo "${words}" >&2`))
+  vi.stubEnv("GIT_SSH_VARIANT", "simple")
+  vi.stubEnv("GIT_SSH_COMMAND", undefined)
+  expect((await giveUp("ssh://127.0.0.1/app.git", {}, { attempts: 2 })).attempts).toBe(expected)
 })
 
 it("retries network failures", async () => {
@@ -80,16 +147,38 @@ it("never reads a URL or a branch as an option or a command", async () => {
   }
 })
 
-it("asks for no password", async () => {
-  const home = outsideFolder({ ask: `#!/bin/sh\ntouch "$0.ran"\necho x` })
-  chmodSync(`${home}/ask`, 0o755)
-  for (const name of ["GIT_ASKPASS", "SSH_ASKPASS"]) vi.stubEnv(name, `${home}/ask`)
-  const { error, attempts } = await giveUp((await serve(answer(401, { "www-authenticate": "Basic" }))).url)
-  expect([attempts, listing(home), error.message]).toEqual([
+const script = (body) => {
+  const path = `${outsideFolder({ script: `#!/bin/sh\n${body}\n` })}/script`
+  chmodSync(path, 0o755)
+  return path
+}
+
+const unauthorized = answer(401, { "www-authenticate": "Basic" })
+
+it("asks for no password, on the terminal or in a dialog", async () => {
+  const dialog = script(`touch "$0.ran"; echo x`)
+  vi.stubEnv("GIT_ASKPASS", undefined)
+  vi.stubEnv("SSH_ASKPASS", dialog)
+  const { error, attempts } = await giveUp((await serve(unauthorized)).url)
+  expect([attempts, existsSync(`${dialog}.ran`), error.message]).toEqual([
     1,
-    ["ask"],
+    false,
     expect.stringContaining("terminal prompts disabled")
   ])
+})
+
+it.each([
+  ["GIT_ASKPASS", {}],
+  ["GIT_CONFIG_VALUE_0", { GIT_CONFIG_COUNT: "1", GIT_CONFIG_KEY_0: "core.askPass" }],
+  ["SSH_ASKPASS", { SSH_ASKPASS_REQUIRE: "force" }]
+])("takes credentials from the program in %s %j", async (name, others) => {
+  const files = overHttp(gitRepository())
+  const { url } = await serve((req, res) =>
+    (req.headers.authorization === `Basic ${btoa("token:token")}` ? files : unauthorized)(req, res)
+  )
+  const env = { GIT_ASKPASS: undefined, ...others, [name]: script("echo token") }
+  for (const [key, value] of Object.entries(env)) vi.stubEnv(key, value)
+  expect(await repo(url, { quiet: true }).use(version)).toBe("main")
 })
 
 it("shows no credentials, in its error or on stderr", async () => {
