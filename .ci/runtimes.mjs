@@ -1,42 +1,14 @@
 // Installs the packed package outside the checkout, and uses it from every runtime and compiler.
 // Needs `npm ci --prefix .ci/runtimes`, and chromium on the PATH.
 import assert from "node:assert/strict"
-import { execFile, spawn } from "node:child_process"
+import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { tmpdir } from "node:os"
+import { rmSync, writeFileSync } from "node:fs"
 import { resolve } from "node:path"
-import { promisify } from "node:util"
 import { buildSync } from "esbuild"
 import { codeBlocks, printedBy } from "../test/docs/blocks.ts"
 import { startFlakyServer } from "./flaky-server.mjs"
-
-const home = mkdtempSync(`${tmpdir()}/effect-retry-consumer-`)
-const other = (name) => resolve(".ci/runtimes/node_modules/.bin", name)
-const versionOf = (name) =>
-  `${name}@${JSON.parse(readFileSync(`node_modules/${name}/package.json`, "utf8")).version}`
-const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1", NO_COLOR: "1" }
-const run = async (command, args, cwd = home) => {
-  const failed = (error) => assert.fail(`${error.message}\n${error.stdout}`)
-  return (
-    await promisify(execFile)(command, args, { cwd, env, timeout: 300_000 }).catch(failed)
-  ).stdout.trim()
-}
-const holds = (what, output, expected) => {
-  assert.match(output, expected, `${what}: ${output}`)
-  console.log(`ok  ${what}`)
-}
-
-const install = async () => {
-  const [{ filename }] = JSON.parse(
-    await run("npm", ["pack", "--json", "--ignore-scripts", "--pack-destination", home], ".")
-  )
-  writeFileSync(`${home}/package.json`, JSON.stringify({ type: "module", private: true }))
-  const beside = ["effect", "@opentelemetry/api", "@types/node"].map(versionOf)
-  await run("npm", ["install", `./${filename}`, ...beside])
-  cpSync(".ci/consumer", home, { recursive: true })
-  cpSync("test/types", `${home}/types`, { recursive: true })
-}
+import { env, holds, home, install, nodes, other, run } from "./packed.mjs"
 
 const bundle = (entry) =>
   buildSync({ entryPoints: [`${home}/${entry}`], bundle: true, minify: true, format: "esm", write: false })
@@ -85,8 +57,7 @@ const inChromium = async (dead) => {
 const [server, dead] = [await startFlakyServer(), await startFlakyServer()]
 dead.close()
 try {
-  await install()
-  const nodes = { "Node 20": other("node"), "Node 24": process.execPath }
+  await install(".ci/consumer")
   const runtimes = {
     "Node 20": [nodes["Node 20"]],
     "Node 24": [process.execPath],
