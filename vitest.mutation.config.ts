@@ -3,7 +3,11 @@ import { BaseSequencer, type TestSpecification } from "vitest/node"
 import base from "./vitest.config.ts"
 
 const tests = {
-  core: ["test/{options,limits,policy,errors,telemetry,run}/*.test.ts", "test/facade/trial.test.ts"],
+  core: [
+    "test/{options,limits,policy,errors,telemetry,run}/*.test.ts",
+    "test/run/throttle/throttle.test.ts",
+    "test/facade/trial.test.ts"
+  ],
   http: ["test/http/*.test.ts", "test/classify/{hints,http,network}.test.ts"]
 }
 

@@ -43,6 +43,18 @@ it.each([
   expect(imports.filter((path) => !isCore(path) && !allowed.test(path))).toEqual([])
 })
 
+it.each([
+  ["retry", false],
+  ["retry, Throttle", true],
+  ["retryEach", true]
+])("bundles the Throttle's code for { %s }: %s", async (names, expected) => {
+  const stdin = { contents: `export { ${names} } from "./src/promise.ts"`, resolveDir: root }
+  const { text } = (await build({ stdin, bundle: true, format: "esm", write: false })).outputFiles[0]
+  expect(
+    ["maxQueue", "class Throttled|Throttled = class", "SlowDown"].map((mark) => RegExp(mark).test(text))
+  ).toEqual([expected, expected, expected])
+})
+
 describe("the tables of classify", () => {
   const bundlers = {
     esbuild: async (file) =>

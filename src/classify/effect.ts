@@ -14,6 +14,7 @@ const REASONS: Table = [
 const OURS: Table = [
   // The cause of a DeadlineExceeded is an earlier attempt's error, which says nothing of the last.
   ["uncertain", /^(AttemptTimeout|DeadlineExceeded)$/],
+  ["throttled", /^Throttled$/],
   ["permanent", /^InvalidPolicy$/]
 ]
 
@@ -24,5 +25,6 @@ export const effectKind = (error: object): Kind | undefined =>
 
 export const effectHint = (error: object): number | undefined => {
   const hint = peek(error, "retryAfter") ?? peek(peek(error, "reason"), "retryAfter")
+  if (textAt(error, "_tag") === "Throttled" && typeof hint === "number") return hint
   return Duration.isDuration(hint) ? Duration.toMillis(hint) : undefined
 }

@@ -1,7 +1,7 @@
 import * as Data from "effect/Data"
 import { messageOf } from "./causes.ts"
 
-const withCause = (message: string, cause: unknown): string => {
+export const withCause = (message: string, cause: unknown): string => {
   const detail = messageOf(cause)
   return detail === undefined ? message : `${message}: ${detail}`
 }
@@ -16,7 +16,7 @@ export class AttemptTimeout extends Data.TaggedError("AttemptTimeout")<{
   }
 }
 
-/** The `deadline` passed while an attempt was running. `cause` is the last error before it, if any. */
+/** The `deadline` passed while an attempt was running or queued. `cause` is the last error before it, if any. */
 export class DeadlineExceeded extends Data.TaggedError("DeadlineExceeded")<{
   readonly attempts: number
   readonly deadline: number

@@ -8,6 +8,7 @@ export type Reason =
   | "retryAfter"
   | "nested"
   | "schedule"
+  | "throttle"
 
 /** Whether the error could have been retried, had a limit not been reached. */
 export const isLimit = (reason: Reason): boolean => reason !== "permanent" && reason !== "retryIf"

@@ -21,6 +21,8 @@ export interface TrialAttempt extends Trap {
 }
 
 const NEEDS_A_FUNCTION = [
+  "throttle",
+  "cost",
   "attemptTimeout",
   "hedge",
   "until",

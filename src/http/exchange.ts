@@ -8,6 +8,7 @@ import { someCause } from "../errors/causes.ts"
 import { AttemptTimeout, Recovered, ResultRejected } from "../errors/failures.ts"
 import { IdleTimeout } from "../errors/idle-timeout.ts"
 import type { Reason } from "../errors/reason.ts"
+import type { LocalBudget } from "../limits/budget.ts"
 import type { Protocol } from "../policy/plan.ts"
 import { answerOf, askClassify } from "../policy/questions.ts"
 import type { Plan } from "../run/plan.ts"
@@ -54,6 +55,7 @@ export class Exchange<Response extends Answer> implements Protocol {
   readonly #clientPlan: HttpPlan
   readonly #request: Outgoing<Response>
   readonly #key: string | undefined
+  readonly #allowance: LocalBudget | undefined
   /** Responses that are neither returned nor released, each under the failure or value that carries it. */
   readonly #held = new Map<unknown, { readonly response: Response; transient: boolean }>()
   /** The attempts that have been sent, less those that the server turned away. */
@@ -69,10 +71,12 @@ export class Exchange<Response extends Answer> implements Protocol {
       (plan.idempotencyKey && (method === "POST" || method === "PATCH") ? newKey() : undefined)
     this.safe = plan.idempotent && (this.#key !== undefined || plan.methods.includes(method))
 
+    const origin = plan.budgetPerOrigin ? budgets.for(url) : undefined
+    this.#allowance = origin?.allowance
     this.plan = {
       ...plan,
       hedge: this.safe && request.replayable ? plan.hedge : undefined,
-      budget: plan.budgetPerOrigin ? budgets.for(url) : plan.budget,
+      budget: origin ?? plan.budget,
       classify: plan.classify && ((error) => this.#classify(error)),
       protocol: this
     }
@@ -96,6 +100,7 @@ export class Exchange<Response extends Answer> implements Protocol {
     const held = { response, transient: false }
     if (this.#over) this.#request.release(response)
     else this.#held.set(carrier, held)
+    if (response.status < 400) this.#allowance?.deposit(this.#request.now())
     if (response.status === 429) this.#mayBeRunning--
     return (held.transient = this.#callsForRetry(response, carrier))
   }
@@ -114,7 +119,8 @@ export class Exchange<Response extends Answer> implements Protocol {
 
   isFree(error: unknown): boolean {
     const response = this.responseIn(error)
-    return response !== undefined && isRateLimit(response) && this.hint(error) !== undefined
+    if (!response || !isRateLimit(response)) return false
+    return this.hint(error) !== undefined || this.#allowance?.withdraw(this.#request.now()) === true
   }
 
   discard(kept?: Response): void {

@@ -1,4 +1,4 @@
-import { Budget } from "../limits/budget.ts"
+import { budgetRule, LocalBudget } from "../limits/budget.ts"
 
 const MAX_ORIGINS = 1000
 
@@ -10,13 +10,25 @@ export const parseUrl = (url: string): URL | undefined => {
   }
 }
 
+/**
+ * The default budget. A rate limit refuses even a few workers more often than it accepts them, so the retries after
+ * its refusals are first paid from an allowance, which only accepted requests fund.
+ */
+export class OriginBudget extends LocalBudget {
+  readonly allowance = new LocalBudget(budgetRule({ ratio: 5, reserve: 0 }))
+
+  constructor() {
+    super(budgetRule({}))
+  }
+}
+
 /** A budget for each origin. The one used least recently makes room, so a busy origin keeps its own. */
 export class OriginBudgets {
-  readonly #budgets = new Map<string, Budget>()
+  readonly #budgets = new Map<string, OriginBudget>()
   // Most calls go where the last one went, and parsing a URL is a good part of a call's cost.
-  #latest: { readonly origin: string; readonly budget: Budget } | undefined
+  #latest: { readonly origin: string; readonly budget: OriginBudget } | undefined
 
-  for(url: string): Budget | undefined {
+  for(url: string): OriginBudget | undefined {
     const latest = this.#latest
     if (latest && url.startsWith(latest.origin) && "/?#".includes(url.charAt(latest.origin.length)))
       return latest.budget
@@ -24,7 +36,7 @@ export class OriginBudgets {
     const origin = parseUrl(url)?.origin
     if (origin === undefined) return undefined
     const budgets = this.#budgets
-    const budget = budgets.get(origin) ?? Budget.make()
+    const budget = budgets.get(origin) ?? new OriginBudget()
     // A Map keeps the order of insertion.
     budgets.delete(origin)
     if (budgets.set(origin, budget).size > MAX_ORIGINS) budgets.delete(budgets.keys().next().value!)

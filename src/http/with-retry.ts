@@ -25,8 +25,12 @@ import { OriginBudgets } from "./origins.ts"
 
 type Revised = HttpClientRequest | void
 
-/** The options of `withRetry`. For a status that is retried, callbacks get the response as the error. */
-export interface WithRetryOptions extends Omit<LoopOptions<HttpClientResponse>, "budget">, HttpOptions {
+/**
+ * The options of `withRetry`. For a status that is retried, callbacks get the response as the error. A `throttle`
+ * goes beside them, as in `{ ...options, throttle }`, so that only the clients which have one gain `Throttled`.
+ */
+export interface WithRetryOptions
+  extends Omit<LoopOptions<HttpClientResponse>, "budget" | "throttle">, HttpOptions {
   /** Runs before each retry, and may return a changed request. */
   readonly beforeRetry?:
     | ((event: ResendEvent<HttpClientRequest>) => Revised | Effect.Effect<Revised, unknown, unknown>)
@@ -35,8 +39,10 @@ export interface WithRetryOptions extends Omit<LoopOptions<HttpClientResponse>, 
   readonly replayStreams?: boolean | undefined
 }
 
+type AllOptions = WithRetryOptions & Pick<LoopOptions, "throttle">
+
 type Inferred<
-  Keys extends keyof WithRetryOptions,
+  Keys extends keyof AllOptions,
   Defects,
   S,
   Before,
@@ -46,7 +52,7 @@ type Inferred<
   Hinted,
   Succeeded,
   Discarded
-> = Omit<WithRetryOptions, "policy" | "retryDefects" | "beforeRetry" | CallbackName> & {
+> = Omit<AllOptions, "policy" | "retryDefects" | "beforeRetry" | CallbackName> & {
   readonly [K in Keys]?: unknown
 } & {
   readonly policy?: (S & AnySchedule<unknown>) | undefined
@@ -90,7 +96,7 @@ export const withRetry = ((options: unknown) => {
 }) as unknown as {
   <S extends AnySchedule<unknown>>(policy: S): Transform<never, never, S, never>
   <
-    Keys extends keyof WithRetryOptions = never,
+    Keys extends keyof AllOptions = never,
     Defects = never,
     S = never,
     Before extends Revised | Effect.Effect<Revised, unknown, unknown> = never,

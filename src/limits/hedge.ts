@@ -6,6 +6,8 @@ export interface Hedge {
   threshold(): number
   /** Notes how long a successful call took. */
   record(latency: number): void
+  /** An unused tracker with the same rule, so that a simulation leaves this one alone. */
+  blank?(): Hedge
 }
 
 // Buckets that grow by 5% from 0.1 ms reach past an hour.
@@ -46,6 +48,10 @@ class Percentile implements Hedge {
       for (let index = 0; index < BUCKETS; index++) this.#weights[index]! /= 2
       this.#total /= 2
     }
+  }
+
+  blank(): Hedge {
+    return new Percentile(this.#share)
   }
 }
 

@@ -1,5 +1,6 @@
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
 
 let systemClock: Clock | undefined
 
@@ -13,3 +14,18 @@ export const monotonic = (context: Context.Context<never>): number => {
   // `performance`; those of node:test replace only `Date`, and say so.
   return (Date as { readonly isMock?: boolean }).isMock ? Date.now() : performance.now()
 }
+
+// `setTimeout` fires a longer delay at once.
+const LONGEST_TIMER = 2 ** 31 - 1
+
+/** A sleep that lets the process end, where the runtime's timers can. */
+export const sleepUnref = (millis: number): Effect.Effect<void> =>
+  Effect.callback((resume) => {
+    const rest = millis - LONGEST_TIMER
+    const timer = setTimeout(
+      () => resume(rest > 0 ? sleepUnref(rest) : Effect.void),
+      Math.min(millis, LONGEST_TIMER)
+    )
+    timer.unref?.()
+    return Effect.sync(() => clearTimeout(timer))
+  })

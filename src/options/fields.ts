@@ -42,6 +42,14 @@ export const line: Field<string> = checked(
 
 export const isAmount = (value: unknown): value is number => Number.isFinite(value) && (value as number) >= 0
 
+export const positive: Field<number> = number(
+  "a finite number above 0",
+  (value) => value > 0 && value < Infinity
+)
+
+export const wholeUpTo = (max: number): Field<number> =>
+  number(`a whole number from 1 to ${max}`, (n) => Number.isInteger(n) && n >= 1 && n <= max)
+
 export const count: Field<number> = number(
   "a whole number from 1, or Infinity",
   (value) => value >= 1 && Math.floor(value) === value
@@ -56,6 +64,9 @@ export const duration = (kind: string, test: (millis: number) => boolean = () =>
 export const anyDuration: Field<number> = duration("a duration from 0")
 export const finiteDuration: Field<number> = duration("a finite duration from 0", Number.isFinite)
 export const positiveDuration: Field<number> = duration("a duration above 0", (millis) => millis > 0)
+
+export const period = (): Field<number> =>
+  duration("a finite duration above 0", (millis) => millis > 0 && millis < Infinity)
 
 /** By shape, so that a signal from another realm works. `null` is allowed, as it is in `fetch`. */
 export const signal: Field<AbortSignal | null> = checked(

@@ -22,6 +22,7 @@ import {
   decide,
   type Failure,
   hasAttemptsLeft,
+  type Heard,
   hintOf,
   type Question,
   refusal,
@@ -181,7 +182,7 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     publish({ type: "success", policy: this.plan.name, attempts: this.#attempts }, this.#context)
   }
 
-  fail(error: unknown, turnedDown = false): Failure {
+  fail(error: unknown, turnedDown = false, heard?: Heard): Failure {
     const elapsed = this.elapsed()
     this.#lastError = error
     if (!this.plan.simulated) forgetExhaustion(error, this.#serial)
@@ -192,7 +193,8 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
       ranFor: elapsed - this.#attemptStart,
       timeLeft: this.timeLeft(elapsed),
       exhausted: !this.plan.retryExhausted && (isExhausted(error) || !!this.#exhaustedValue?.includes(error)),
-      turnedDown
+      turnedDown,
+      heard
     }
   }
 
@@ -205,7 +207,8 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
       if (typeof verdict === "string") return verdict
       this.#lastWait = verdict
       this.#revoke()
-      if (!plan.budget || plan.protocol?.isFree(failure.error)) return verdict
+      if (!plan.budget || failure.heard?.kind === "throttled" || plan.protocol?.isFree(failure.error))
+        return verdict
       return andThen(this.#withdraw(), (paid): Verdict => (paid ? verdict : "budget"))
     })
   }
@@ -285,9 +288,10 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     failure: Failure,
     rule: (answers: Answers) => A | Question,
     // A Policy inside the Schedule asks its own `retryIf`, which overrules what the error says of itself.
-    answers: Answers = !this.plan.retryIf && this.#inner().some((inner) => inner.hasRetryIf)
-      ? { retryIf: true }
-      : {}
+    answers: Answers = {
+      classify: failure.heard,
+      ...(!this.plan.retryIf && this.#inner().some((inner) => inner.hasRetryIf) && { retryIf: true })
+    }
   ): NowOrLater<A> {
     const result = rule(answers)
     const { ask } = result as Partial<Question>
@@ -301,7 +305,10 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     const now = (): number => Context.get(this.#context, Clock).currentTimeMillisUnsafe()
     if (question === "classify") return askClassify(this.plan, failure.error)
     if (question === "retryIf") return askRetryIf(this.plan, failure, answers.classify?.kind)
-    if (question === "retryAfter") return askRetryAfter(this.plan, failure.error, now)
-    return this.#schedule?.step(now(), failure.error)
+    if (question === "schedule") return this.#schedule?.step(now(), failure.error)
+    return andThen(
+      askRetryAfter(this.plan, failure.error, now),
+      (hint) => (failure.heard?.onHint(hint), hint)
+    )
   }
 }

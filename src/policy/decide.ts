@@ -22,6 +22,15 @@ export interface Failure {
   readonly exhausted: boolean
   /** The "error" is a result that `until` turned down, which is not for `retryIf` to judge. */
   readonly turnedDown: boolean
+  readonly heard: Heard | undefined
+}
+
+/** What the call's Throttle made of a failure. */
+export interface Heard extends Classification {
+  /** The attempt does not count toward the limit. */
+  readonly isSpared: boolean
+  /** Tells the Throttle what the `retryAfter` option answered. */
+  readonly onHint: (hint: number | null) => void
 }
 
 /** What the user's code has said of this failure so far. */
@@ -43,7 +52,7 @@ export interface Question {
 export interface Wait extends Pause {
   /** Which wait this is, from 1, since the last reset. */
   readonly n: number
-  /** Attempts that do not count toward the limit, since they came before a reset. */
+  /** Attempts that do not count toward the limit, since they came before a reset or were throttled. */
   readonly uncounted: number
 }
 
@@ -105,7 +114,7 @@ export const decide = (
 
   const reset = failure.ranFor >= plan.resetAfter
   const previous = reset ? undefined : last
-  const uncounted = reset ? failure.attempt - 1 : (last?.uncounted ?? 0)
+  const uncounted = (reset ? failure.attempt - 1 : (last?.uncounted ?? 0)) + (failure.heard?.isSpared ? 1 : 0)
   if (!hasAttemptsLeft(plan, failure.attempt, uncounted)) return "attempts"
 
   const hint = hintOf(plan, failure.error, answers)
@@ -115,7 +124,7 @@ export const decide = (
   const n = (previous?.n ?? 0) + 1
   const pause: Pause =
     scheduled === undefined ? backoffFor(plan, n, failure, draw, previous) : { delay: scheduled }
-  // Up to 10% more, so that clients given the same hint do not all return at once.
-  const delay = Math.max(pause.delay, between(hint, hint + hint / 10, draw))
+  // Up to 10% more, so that clients given the same hint do not all return at once. A Throttle spaces them itself.
+  const delay = Math.max(pause.delay, between(hint, hint + (failure.heard ? 0 : hint / 10), draw))
   return fits(delay, failure.timeLeft) ? { delay, parts: pause.parts, n, uncounted } : "deadline"
 }

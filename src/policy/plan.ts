@@ -55,6 +55,7 @@ export interface PolicyPlan {
 export interface PlanOptions extends CheckedPolicyOptions {
   readonly parts?: ReadonlyArray<PolicyPlan>
   readonly retryExhausted?: boolean
+  readonly throttle?: { readonly patience?: number }
 }
 
 const DEFAULT_CAP = 30_000
@@ -91,7 +92,7 @@ export const resolvePolicy = (options: PlanOptions, schedule?: AnyErrorSchedule)
     idempotent: options.idempotent ?? true,
     retryIf: options.retryIf,
     retryAfter: options.retryAfter,
-    maxRetryAfter: options.maxRetryAfter ?? 60_000,
+    maxRetryAfter: options.maxRetryAfter ?? options.throttle?.patience ?? 60_000,
     resetAfter,
     retryExhausted: options.retryExhausted ?? true,
     budget: options.budget,

@@ -4,10 +4,12 @@ import type * as Schedule from "effect/Schedule"
 import type { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
+import type { Throttled } from "../errors/throttled.ts"
 import type { Hedge } from "../limits/hedge.ts"
 import type { DurationInput } from "../options/durations.ts"
 import type { FailureInfo, PolicyOptions } from "../policy/options.ts"
 import type { Policy } from "../policy/policy.ts"
+import type { Throttle } from "./throttling.ts"
 
 /** What an operation is told. `attempt` starts at 1. */
 export interface AttemptInfo {
@@ -56,6 +58,10 @@ export interface LoopOptions<A = unknown, E = unknown> extends PolicyOptions<E> 
   readonly retryExhausted?: boolean | undefined
   /** Starts up to `extra` (default 1) parallel attempts when one is slow. The first success wins. */
   readonly hedge?: { readonly after: DurationInput | Hedge; readonly extra?: number | undefined } | undefined
+  /** Makes each attempt wait its turn, at the pace that the service accepts. */
+  readonly throttle?: Throttle | undefined
+  /** What each attempt counts against the Throttle's `rate`, such as its tokens. Default: 1. */
+  readonly cost?: number | undefined
   /** Runs when the call succeeds, and is awaited. */
   readonly onSuccess?: ((event: SuccessEvent<A>) => unknown) | undefined
   /** Gets a result that the caller never will: one that came too late, or that `until` turned down. */
@@ -70,9 +76,13 @@ type AnyFailure<A, E> = E | AttemptTimeout | ResultRejected<A> | Recovered
 
 /**
  * Options for `retry` to keep in a variable or a parameter. Any of them may be present, so callbacks and
- * results include all our errors. Options written in place get exact types.
+ * results include all our errors. Options written in place get exact types. A `throttle` goes beside
+ * them, as in `{ ...options, throttle }`, so that only the calls which have one gain `Throttled`.
  */
-export interface RetryOptions<A = unknown, E = unknown> extends LoopOptions<A, AnyFailure<A, E>> {
+export interface RetryOptions<A = unknown, E = unknown> extends Omit<
+  LoopOptions<A, AnyFailure<A, E>>,
+  "throttle"
+> {
   readonly policy?: Policy<AnyFailure<A, E>> | undefined
   readonly onSuccess?: ((event: SuccessEvent<A>) => void | Effect.Effect<unknown>) | undefined
   readonly onDiscard?: ((value: A) => void | Effect.Effect<unknown, unknown>) | undefined
@@ -94,7 +104,9 @@ interface Added<A, Keys, Defects> {
 /** The errors that an attempt can end in: the operation's, and those of the options named in `Keys`. */
 type Failures<A, E, Keys, Defects> = E | Added<A, Keys, Defects>["error"]
 
-type Expiry<Keys, S> =
+/** The errors that end a call without being judged. */
+type Endings<Keys, S> =
+  | ("throttle" extends Keys ? Throttled : never)
   | ("deadline" extends Keys ? DeadlineExceeded : never)
   | (S extends Policy<never, infer Raised> ? Raised : never)
 
@@ -128,16 +140,18 @@ export type InferredOptions<
   Asked,
   Hinted,
   Succeeded,
-  Discarded
-> = Omit<LoopOptions<A, Failures<A, E, Keys, Defects>>, "policy" | "retryDefects" | CallbackName> & {
+  Discarded,
+  Cost = number
+> = Omit<LoopOptions<A, Failures<A, E, Keys, Defects>>, "policy" | "retryDefects" | "cost" | CallbackName> & {
   readonly [K in Keys]?: unknown
 } & {
   readonly policy?: (S & AnySchedule<NoInfer<Failures<A, E, Keys, Defects>>>) | undefined
   readonly retryDefects?: (Defects & boolean) | undefined
+  readonly cost?: Cost | undefined
 } & Callbacks<
     A,
     Failures<A, E, Keys, Defects>,
-    Unwrapped<Failures<A, E, Keys, Defects>> | Expiry<Keys, S>,
+    Unwrapped<Failures<A, E, Keys, Defects>> | Endings<Keys, S>,
     Retried,
     GaveUp,
     Asked,
@@ -158,7 +172,7 @@ export interface Raises<A, E, Keys, Defects, S, Hooks> {
     | Unwrapped<E>
     | [
         | Added<A, Keys, Defects>["error"]
-        | Expiry<Keys, S>
+        | Endings<Keys, S>
         | (S extends Schedule.Schedule<unknown, never, infer Raised, unknown> ? Raised : never)
         | (Hooks extends Effect.Effect<unknown, infer Raised, unknown> ? Raised : never)
       ][[S] extends [never] ? 0 : 0]

@@ -85,7 +85,7 @@ export const plainOperation =
           if (cutShort) return caller?.attemptResult()
           let outcome: Work
           try {
-            const result = fn(context)
+            const result = attempt.turn ? attempt.turn.enclose(fn, context) : fn(context)
             const value = isPromiseLike(result) ? await result : result
             if (cutShort) discarder(attempt.call)?.(value)
             outcome = isUnrunEffect(result) ? Effect.die(returnedAnEffect()) : Effect.succeed(value)

@@ -1,8 +1,10 @@
-// Runs the real decision code without a fiber, on a clock and a Random that the caller controls.
+// Runs the real decision code, with no fiber unless it needs the loop, on a clock and a Random that the caller controls.
 import * as Cause from "effect/Cause"
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import { isPromiseLike } from "effect/Predicate"
 import { Random, withSeed } from "effect/Random"
 import * as Schedule from "effect/Schedule"
 import { invalid } from "../errors/invalid-policy.ts"
@@ -12,14 +14,20 @@ import type { NowOrLater } from "../policy/now-or-later.ts"
 import { policyFields, type PolicyOptions } from "../policy/options.ts"
 import type { PolicyPlan } from "../policy/plan.ts"
 import { PlanOverride } from "../policy/policy.ts"
+import { runLoop } from "../run/loop.ts"
+import type { Operation } from "../run/operation.ts"
 import type { LoopOptions } from "../run/options.ts"
+import { plainJob } from "../run/plain-host.ts"
 import { type Plan, retryFields } from "../run/plan.ts"
 import { warnInEffect } from "../telemetry/logs.ts"
+import { virtualClock } from "./virtual-time.ts"
 
 /** A Policy, any Schedule that needs no services, or a policy's options with `policy` and `attemptTimeout`. */
 export type Simulated<E = unknown> =
   | Schedule.Schedule<unknown, E, unknown>
-  | Pick<LoopOptions<never, E>, keyof PolicyOptions | "policy" | "attemptTimeout">
+  | Pick<LoopOptions<never, E>, SimulatedOption>
+
+export type SimulatedOption = keyof PolicyOptions | "policy" | "attemptTimeout"
 
 export const rehearsalFields = {
   ...policyFields,
@@ -32,24 +40,26 @@ export const seeded = (seed: string | number): (() => number) => {
   return () => random.nextDoubleUnsafe()
 }
 
-const virtualClock = (now: () => number): Clock => {
-  const nanos = (): bigint => BigInt(Math.round(now() * 1e6))
-  return {
-    currentTimeMillisUnsafe: now,
-    currentTimeMillis: Effect.sync(now),
-    currentTimeNanosUnsafe: nanos,
-    currentTimeNanos: Effect.sync(nanos),
-    monotonicTimeNanosUnsafe: nanos,
-    monotonicTimeNanos: Effect.sync(nanos),
-    sleep: () =>
-      Effect.die(invalid("policy", "a Schedule that sleeps", "must answer at once to be simulated"))
-  }
-}
+const cannotSleep = (): Effect.Effect<never> =>
+  Effect.die(invalid("policy", "a Schedule that sleeps", "must answer at once to be simulated"))
+
+const notAtOnce = (): Error => invalid("policy", "an async callback", "must answer at once to be simulated")
+
+/** In a fiber a Promise would be awaited, and virtual time would run out first. */
+const refusingPromises = <F extends (...args: never) => unknown>(callback: F | undefined): F | undefined =>
+  callback &&
+  (((...args) => {
+    const answer = callback(...args)
+    if (!isPromiseLike(answer)) return answer
+    answer.then(undefined, () => {})
+    throw notAtOnce()
+  }) as F)
 
 export class Rehearsal {
   readonly #plan: Plan
   readonly #now: () => number
   readonly #context: Context.Context<never>
+  #loopContext: Context.Context<never> | undefined
   readonly #run: <A>(effect: Effect.Effect<A, unknown>) => A
 
   /** `adapt` swaps whatever must not be touched, or is not known, in our plan and in any Policy inside it. */
@@ -63,6 +73,8 @@ export class Rehearsal {
       ...real,
       name: undefined,
       simulated: true,
+      retryIf: refusingPromises(real.retryIf),
+      retryAfter: refusingPromises(real.retryAfter),
       ...adapt(real)
     })
     const random = {
@@ -71,7 +83,7 @@ export class Rehearsal {
     }
     this.#plan = simulated(plan)
     this.#now = now
-    this.#context = Context.make(Clock, virtualClock(now)).pipe(
+    this.#context = Context.make(Clock, virtualClock(now, cannotSleep)).pipe(
       Context.add(Random, random),
       Context.add(PlanOverride, simulated)
     )
@@ -101,6 +113,19 @@ export class Rehearsal {
     return verdict.delay
   }
 
+  /** Runs a whole call in a fiber, with the services of `time`. */
+  runLoop(
+    operation: Operation,
+    time: Context.Context<never>,
+    onEnd: (exit: Exit.Exit<unknown, unknown>, reason: Reason | undefined) => void
+  ): void {
+    const context = (this.#loopContext ??= Context.merge(this.#context, time))
+    const job = plainJob(this.#plan, context, operation)
+    Effect.runForkWith(context)(Effect.suspend(() => runLoop(job))).addObserver((exit) =>
+      onEnd(exit, job.call.reason)
+    )
+  }
+
   #atOnce<A>(answer: NowOrLater<A>): A {
     if (!Effect.isEffect(answer)) return answer
     try {
@@ -108,7 +133,7 @@ export class Rehearsal {
     } catch (error) {
       if (!Cause.isAsyncFiberError(error)) throw error
       error.fiber.interruptUnsafe()
-      throw invalid("policy", "an async callback", "must answer at once to be simulated")
+      throw notAtOnce()
     }
   }
 }

@@ -3,6 +3,8 @@ import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import type { Scenario } from "./scenario.ts"
 
+export { rateLimit } from "./rate-limit.ts"
+
 /** Calls at an even pace. */
 interface Traffic {
   /** Calls a second. */
@@ -19,11 +21,7 @@ interface Fault {
   readonly lasts?: DurationInput | undefined
 }
 
-const positive = Field.number("a finite number above 0", (value) => value > 0 && value < Infinity)
-const whole = (max: number) =>
-  Field.number(`a whole number from 1 to ${max}`, (n) => Number.isInteger(n) && n >= 1 && n <= max)
-
-const trafficFields = { rate: positive, duration: Field.finiteDuration, latency: Field.finiteDuration }
+const trafficFields = { rate: Field.positive, duration: Field.finiteDuration, latency: Field.finiteDuration }
 const faultFields = { ...trafficFields, at: Field.finiteDuration, lasts: Field.finiteDuration }
 
 const steady = (rate: number, duration: number): Pick<Scenario, "calls" | "startOf"> => ({
@@ -80,8 +78,8 @@ export const thunderingHerd = (
   }
 ): Scenario => {
   const given = Field.readOptions(options, {
-    clients: whole(1_000_000),
-    capacity: positive,
+    clients: Field.wholeUpTo(1_000_000),
+    capacity: Field.positive,
     latency: Field.finiteDuration
   })
   const { clients = 1000, capacity = 1000, latency = 10 } = given
@@ -118,7 +116,7 @@ export const overload = (
 ): Scenario => {
   const given = Field.readOptions(options, {
     ...faultFields,
-    capacity: positive,
+    capacity: Field.positive,
     queue: Field.count,
     timeout: Field.finiteDuration
   })
@@ -151,7 +149,7 @@ export const overload = (
  */
 export const contention = (options?: { readonly clients?: number | undefined }): Scenario => ({
   name: "write contention",
-  calls: Field.readOptions(options, { clients: whole(2000) }).clients ?? 100,
+  calls: Field.readOptions(options, { clients: Field.wholeUpTo(2000) }).clients ?? 100,
   startOf: () => 0,
   service: (world) => {
     // |Normal(10, 2)|, by the Box–Muller transform.

@@ -1,11 +1,15 @@
 import { isObject } from "effect/Predicate"
 import { invalid } from "../errors/invalid-policy.ts"
 import * as Field from "../options/fields.ts"
-import { planOf } from "../run/plan.ts"
-import { rehearsalFields, type Simulated } from "./rehearsal.ts"
+import type { LoopOptions } from "../run/options.ts"
+import { planOf, retryFields } from "../run/plan.ts"
+import { rehearsalFields, type Simulated, type SimulatedOption } from "./rehearsal.ts"
 import { HORIZON, MAX_CALLS, type Scenario } from "./scenario.ts"
 import { Stage } from "./stage.ts"
 import type { Simulation } from "./tally.ts"
+
+const { hedge, throttle, cost } = retryFields
+const planFields = { ...rehearsalFields, hedge, throttle, cost }
 
 const simulateFields = {
   policy: Field.checked("a Policy, a Schedule or options", isObject),
@@ -33,13 +37,13 @@ const checkSize = ({ calls, startOf, faultEnds = 0 }: Scenario): void => {
 
 /**
  * Runs a policy against a scenario on virtual time. The same `seed` (default 1) gives the same result.
- * A budget is replaced by an empty one with the same rule. Throws `InvalidPolicy`.
+ * A budget, a Throttle or a hedge tracker is replaced by an unused one with the same rule. Throws `InvalidPolicy`.
  *
  * @example
  * simulate({ policy: { budget: Budget.make() }, scenario: scenarios.outage() }).requestsPerCall
  */
 export const simulate = <E = unknown>(options: {
-  readonly policy: Simulated<E>
+  readonly policy: Simulated<E> | Pick<LoopOptions<never, E>, SimulatedOption | "hedge" | "throttle" | "cost">
   readonly scenario: Scenario
   readonly seed?: number | string | undefined
   /** Names the result in a chart. Default: the policy's `name`. */
@@ -48,6 +52,6 @@ export const simulate = <E = unknown>(options: {
   const { policy, scenario, seed = 1, label } = Field.readOptions(options, simulateFields)
   if (!scenario) throw invalid("scenario", scenario, simulateFields.scenario.advice)
   checkSize(scenario)
-  const plan = planOf(policy, rehearsalFields)
+  const plan = planOf(policy, planFields)
   return new Stage(plan, scenario, seed).play().report(label ?? plan.name ?? "policy", scenario)
 }

@@ -4,14 +4,24 @@ import { AttemptTimeout } from "../errors/failures.ts"
 import { invalid } from "../errors/invalid-policy.ts"
 import type { Budget } from "../limits/budget.ts"
 import type { Call } from "../policy/call.ts"
-import type { Plan } from "../run/plan.ts"
+import type { Hedging, Plan } from "../run/plan.ts"
+import type { Throttler } from "../run/throttle/throttle.ts"
 import { Agenda, type Entry } from "./agenda.ts"
+import { LoopCaller } from "./loop-caller.ts"
 import { Rehearsal, seeded } from "./rehearsal.ts"
 import { HORIZON, type Scenario, type SimulatedRequest } from "./scenario.ts"
 import { Tally } from "./tally.ts"
+import { timeOf } from "./virtual-time.ts"
 
 const SUCCESS = Symbol()
 const EXPIRY = Symbol()
+
+/** A tracker of the user's own that cannot be copied is read, and never written. */
+const blankHedging = (hedging: Hedging | undefined): Hedging | undefined => {
+  if (typeof hedging?.after !== "object") return hedging
+  const { after } = hedging
+  return { ...hedging, after: after.blank?.() ?? after.threshold() }
+}
 
 export class Stage {
   readonly agenda = new Agenda()
@@ -21,7 +31,9 @@ export class Stage {
   readonly deadline: number
   readonly timedOut: AttemptTimeout
   readonly failure = new Error("A simulated failure")
+  readonly time = timeOf(this.agenda)
   readonly #scenario: Scenario
+  readonly #needsLoop: boolean
 
   constructor(plan: Plan, scenario: Scenario, seed: number | string) {
     const { agenda } = this
@@ -29,11 +41,16 @@ export class Stage {
     const blankOf = (budget: Budget): Budget =>
       blanks.get(budget) ?? blanks.set(budget, budget.blank()).get(budget)!
     this.#scenario = scenario
+    this.#needsLoop = (plan.throttle ?? plan.hedge) !== undefined
     this.tally = new Tally(scenario.calls)
     this.deadline = plan.deadline
     this.timedOut = new AttemptTimeout({ attempt: 0, timeout: plan.attemptTimeout })
     this.rehearsal = new Rehearsal(
-      plan,
+      {
+        ...plan,
+        throttle: (plan.throttle as Throttler | undefined)?.blank(),
+        hedge: blankHedging(plan.hedge)
+      },
       () => agenda.now,
       seeded(`policy ${seed}`),
       ({ budget }) => ({ budget: budget && blankOf(budget) })
@@ -59,7 +76,7 @@ export class Stage {
     const start = this.#scenario.startOf(index)
     if (!(start >= this.agenda.now))
       throw invalid("scenario.startOf", start, "must be from 0, and never go back")
-    this.agenda.add(new Caller(this, index, start))
+    this.agenda.add(this.#needsLoop ? new LoopCaller(this, index, start) : new Caller(this, index, start))
   }
 
   timeAfter(what: string, delay: number): number {
@@ -86,10 +103,13 @@ class Caller implements Entry {
 
   run(): void {
     const { stage } = this
-    if (!this.#call) stage.admit(this.index + 1)
-    this.#call ??= stage.rehearsal.begin()
+    if (!this.#call) {
+      stage.admit(this.index + 1)
+      stage.tally.begin(this.time)
+      this.#call = stage.rehearsal.begin()
+    }
     const attempt = (this.awaited = stage.rehearsal.attempt(this.#call))
-    stage.tally.request(this.time, attempt)
+    stage.tally.request(this.time)
     stage.serve(new Request(this, attempt))
 
     const timeout = this.time + stage.timedOut.timeout

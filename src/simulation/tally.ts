@@ -51,8 +51,11 @@ export class Tally {
     this.#latencies = new Float64Array(calls)
   }
 
-  request(now: number, attempt: number): void {
-    const slot = this.#at(now)
+  begin(now: number): void {
+    this.#at(now).calls++
+  }
+
+  request(now: number): void {
     // This stops a policy that would retry for ever without letting time pass.
     const limit = 2_000_000 + 30 * this.#latencies.length
     if (++this.requests > limit) {
@@ -60,8 +63,7 @@ export class Tally {
         `The simulation passed its limit of ${limit} requests. Give the policy a limit or longer waits.`
       )
     }
-    slot.requests++
-    if (attempt === 1) slot.calls++
+    this.#at(now).requests++
   }
 
   answer(now: number, ok: boolean): void {

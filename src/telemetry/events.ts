@@ -1,7 +1,7 @@
 import type { Reason } from "../errors/reason.ts"
 
 /** What happens to a call, in order. `policy` is its name, and times are milliseconds. */
-export type CallEvent = AttemptStarted | RetryPlanned | Succeeded | GaveUp
+export type CallEvent = AttemptStarted | RetryPlanned | Succeeded | GaveUp | Paused
 
 interface Named {
   readonly policy: string | undefined
@@ -32,4 +32,10 @@ export interface GaveUp extends Named {
   readonly attempts: number
   readonly error: unknown
   readonly reason: Reason
+}
+
+/** A hint to this call has paused every call on its Throttle. */
+export interface Paused extends Named {
+  readonly type: "pause"
+  readonly delay: number
 }

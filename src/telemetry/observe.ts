@@ -22,6 +22,7 @@ export type ObservedEvent = { readonly policy: string } & (
       readonly reason: Reason
     }
   | { readonly type: "success"; readonly attempts: number }
+  | { readonly type: "pause"; readonly delay: number }
 )
 
 const shown = (event: CallEvent): ObservedEvent | undefined => {

@@ -5,6 +5,7 @@ import type * as Result from "effect/Result"
 import type * as Schedule from "effect/Schedule"
 import type { AttemptTimeout, DeadlineExceeded } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
+import type { Throttled } from "../errors/throttled.ts"
 import { effectHost } from "../run/effect-host.ts"
 import type { GiveUpEvent, Needs, Raises, RetryEvent, SuccessEvent } from "../run/options.ts"
 import { checkOptions, planOf, retryFields } from "../run/plan.ts"
@@ -76,7 +77,10 @@ export const poll = ((op: unknown, options: unknown) =>
 ) => Effect.Effect<
   Try<
     Value<Answer>,
-    Unwrapped<Why<Answer>> | DeadlineExceeded | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
+    | Unwrapped<Why<Answer>>
+    | DeadlineExceeded
+    | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
+    | ("throttle" extends Keys ? Throttled : never)
   >,
   Raises<never, E, never, never, never, Asked | Retried | GaveUp | Succeeded>["error"],
   R | Needs<never, Asked | Retried | GaveUp | Succeeded>["services"]

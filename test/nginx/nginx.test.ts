@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto"
 import { utimesSync, writeFileSync } from "node:fs"
 import { connect, createServer } from "node:net"
+import { classify, Throttle } from "effect-retry"
 import { expect, it } from "vitest"
 import { everyClient, failureOf, watch } from "../support/clients.ts"
 import { freePort, startDaemon } from "../support/daemon.ts"
@@ -23,10 +24,13 @@ const startNginx = async () => {
      http {
        access_log off; ${temporary.join(" ")}
        limit_req_zone $server_port zone=slow:1m rate=1r/s;
+       limit_req_zone $server_port zone=bulk:1m rate=100r/s;
        server {
          listen 127.0.0.1:${port}; root ${folder};
          location /paced { ${limited(429)} add_header Retry-After 1 always; }
          location /busy { ${limited(503)} }
+         location /bulk { limit_req zone=bulk burst=10 nodelay; limit_req_status 429; empty_gif; }
+         location /bulk-503 { limit_req zone=bulk burst=10 nodelay; empty_gif; }
          location /upstream { proxy_pass ${await deadUrl()}; }
          location /dropped { return 444; }
        }
@@ -74,6 +78,26 @@ everyClient("nginx", (client) => {
     const [options, seen] = watch({ backoff: [300], attempts: 9 })
     for (const send of [client(), client(options)]) await (await send(`${url}/busy`)).bytes()
     expect([seen.retries[0].error.status, seen.reason]).toEqual([503, undefined])
+  })
+
+  // By default limit_req refuses with a bare 503, which only its user can tell from an outage.
+  const takes503ForALimit = (error) => (error.status === 503 ? { kind: "throttled" } : classify(error))
+
+  it.each([
+    ["/bulk", {}],
+    ["/bulk-503", { classify: takes503ForALimit }]
+  ])("loses none of 300 calls to limit_req at %s, with a Throttle", async (path, options) => {
+    const { url } = await startNginx()
+    const [watched, seen] = watch({ ...options, throttle: Throttle.make() })
+    const send = client(watched)
+    const statusOf = async () => {
+      const response = await send(url + path)
+      await response.bytes()
+      return response.status
+    }
+    expect(await Promise.all(Array.from({ length: 300 }, statusOf))).toEqual(Array(300).fill(200))
+    expect(seen.retries.length).toBeGreaterThan(0)
+    expect(seen.retries.length).toBeLessThan(100)
   })
 
   it("retries a GET to a dead upstream or a dropped connection, and not a POST", async () => {

@@ -1,0 +1,28 @@
+import * as Data from "effect/Data"
+import { withCause } from "./failures.ts"
+
+const MESSAGES = {
+  patience: "The service has accepted nothing for as long as the Throttle's patience",
+  pause: "The service asks for a longer pause than the Throttle's patience",
+  maxQueue: "The Throttle's queue is full",
+  deadline: "The call's turn at the Throttle would come after its deadline"
+}
+
+/**
+ * A Throttle sent the call away, and it had no error of its own to fail with.
+ *
+ * @example
+ * if (error instanceof Throttled) requeue(job, error.retryAfter ?? 60_000)
+ */
+export class Throttled extends Data.TaggedError("Throttled")<{
+  readonly why: "patience" | "pause" | "maxQueue" | "deadline"
+  /** What is left of the pause that the service asked for, in milliseconds. */
+  readonly retryAfter: number | undefined
+  /** The service's latest failure, whichever call met it. */
+  readonly cause: unknown
+}> {
+  override get message(): string {
+    const pause = this.retryAfter === undefined ? "" : ` (retry after ${this.retryAfter} ms)`
+    return withCause(MESSAGES[this.why] + pause, this.cause)
+  }
+}

@@ -1,0 +1,39 @@
+// The services that put Effect on a simulation's time.
+import { Clock } from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { MixedScheduler, Scheduler } from "effect/Scheduler"
+import type { Agenda } from "./agenda.ts"
+
+export const virtualClock = (now: () => number, sleep: Clock["sleep"]): Clock => {
+  const nanos = (): bigint => BigInt(Math.round(now() * 1e6))
+  return {
+    currentTimeMillisUnsafe: now,
+    currentTimeMillis: Effect.sync(now),
+    currentTimeNanosUnsafe: nanos,
+    currentTimeNanos: Effect.sync(nanos),
+    monotonicTimeNanosUnsafe: nanos,
+    monotonicTimeNanos: Effect.sync(nanos),
+    sleep
+  }
+}
+
+/** With these, fibers sleep and take turns on the agenda, so running it runs them to their end. */
+export const timeOf = (agenda: Agenda): Context.Context<never> => {
+  const after = (delay: number, task: () => void): (() => void) => {
+    let isCancelled = false
+    if (delay < Infinity) agenda.add({ time: agenda.now + delay, run: () => isCancelled || task() })
+    return () => (isCancelled = true)
+  }
+  const sleep: Clock["sleep"] = (duration) =>
+    Effect.callback((resume) => Effect.sync(after(Duration.toMillis(duration), () => resume(Effect.void))))
+  return Context.add(
+    Context.make(
+      Clock,
+      virtualClock(() => agenda.now, sleep)
+    ),
+    Scheduler,
+    new MixedScheduler("async", (task) => after(0, task))
+  )
+}
