@@ -2,7 +2,18 @@
 import { spawnSync } from "node:child_process"
 import { availableParallelism, cpus } from "node:os"
 
-const SUITES = ["success", "failure", "size", "fetch", "streaming", "iterables", "simulation", "soak"]
+const SUITES = [
+  "success",
+  "failure",
+  "size",
+  "fetch",
+  "streaming",
+  "iterables",
+  "throttle",
+  "bulk",
+  "simulation",
+  "soak"
+]
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SUITES
 const unknown = chosen.filter((name) => !SUITES.includes(name))

@@ -4,9 +4,11 @@ import { once } from "node:events"
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import { Header } from "tar"
+import { rateLimited } from "../examples/rate-limited.ts"
 
 export const GIGABYTE = 2 ** 30
 export const CUTS = 20
+export const LIMIT = { rate: 250, burst: 50 }
 
 // A prime length, so that a byte in the wrong place changes the checksum.
 const pattern = Buffer.from(
@@ -53,9 +55,12 @@ export const startServer = async (): Promise<{ url: string } & Disposable> => {
 
 if (import.meta.main) {
   let downloads = 0
+  const api = rateLimited(LIMIT.rate, LIMIT.burst)
   const server = createServer((request, response) => {
     if (request.url === "/file") void cutFile(request, response, downloads++ < CUTS)
     else if (request.url === "/big.tar") void send(response, archive()).then(() => response.end())
+    else if (request.url === "/limited") api.handle(request, response)
+    else if (request.url === "/limited/count") response.end(String(api.requests))
     else response.end("ok")
   }).listen(0, "127.0.0.1", () => process.send!((server.address() as AddressInfo).port))
   process.on("disconnect", () => process.exit())

@@ -35,6 +35,13 @@ check(
   3
 )
 
+const plain = {
+  retry: sizes["effect-retry/promise"]!,
+  "retry and Throttle": bundled("{ retry, Throttle }", "effect-retry/promise"),
+  retryEach: bundled("{ retryEach }", "effect-retry/promise")
+}
+printTable("From /promise", "kB", plain, "retry")
+
 const importTime = (from: string) => (): number => {
   const script = `const start = performance.now(); await import("${from}"); console.log(performance.now() - start)`
   return Number(

@@ -31,6 +31,14 @@ it("shows the storm, and the guard", async () => {
   ])
 })
 
+it("runs a bulk job with and without a Throttle, in plain lines", async () => {
+  const output = await run("bulk", { CALLS: "200" })
+  const [without, throttled] = output.split("\n").filter((line) => line.includes("│ createFetch"))
+  expect(output).toMatch(/With a Throttle:\n  40 of 200 done, 0 lost[^]*200 of 200 done, 0 lost/)
+  expect(without).toMatch(/│ \d+ +│ \d{3} +│ [\d.]+ +│/)
+  expect(throttled).toMatch(/│ 0 +│ 2\d\d +│ [\d.]+ +│/)
+})
+
 it("reads settings", async () => {
   expect(await run("settings", { PAY_ATTEMPTS: "2", PAY_DELAY: "1.5s" })).toMatch(
     /^{"attempts":2,"delay":1500}\n.*\n.*1\.5 s\n/
