@@ -14,8 +14,8 @@ const imports = {
   "exponential-backoff": "{ backOff }"
 }
 
-const bundled = (names: string, from: string) => {
-  const stdin = { contents: `export ${names} from "${from}"`, resolveDir: import.meta.dirname }
+const bundled = (names: string, from: string, beside = "") => {
+  const stdin = { contents: `export ${names} from "${from}"; ${beside}`, resolveDir: import.meta.dirname }
   const [bundle] = buildSync({ stdin, bundle: true, minify: true, format: "esm", write: false }).outputFiles
   const kB = gzipSync(bundle!.contents, { level: 9 }).length / 1000
   return { median: kB, low: kB, high: kB, rounds: [kB] }
@@ -38,6 +38,13 @@ check(
 const plain = {
   retry: sizes["effect-retry/promise"]!,
   "retry and Throttle": bundled("{ retry, Throttle }", "effect-retry/promise"),
+  "retry and observe": bundled("{ retry, observe }", "effect-retry/promise"),
+  "retry and Breaker": bundled("{ retry }", "effect-retry/promise", `export * from "effect-retry/breaker"`),
+  "retry and instrument, with OpenTelemetry's API": bundled(
+    "{ retry }",
+    "effect-retry/promise",
+    `export * from "effect-retry/otel"`
+  ),
   retryEach: bundled("{ retryEach }", "effect-retry/promise")
 }
 printTable("From /promise", "kB", plain, "retry")

@@ -5,7 +5,7 @@ import { expect, it } from "vitest"
 import { root } from "./support/process.ts"
 
 const LAYERS = `errors options classify telemetry limits policy run trap try facade http server
-  stream redis otel config testing simulation node`.split(/\s+/)
+  stream redis breaker otel config testing simulation node`.split(/\s+/)
 
 const files = readdirSync(`${root}src`, { recursive: true }).filter((path) => /\/.+\.ts$/.test(path))
 const importsOf = (file) =>

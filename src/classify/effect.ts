@@ -18,13 +18,21 @@ const OURS: Table = [
   ["permanent", /^InvalidPolicy$/]
 ]
 
+/** A Breaker turned it away, but an attempt before that may have had effect. */
+const circuitKind = (error: object): Kind | undefined => {
+  if (textAt(error, "_tag") !== "CircuitOpen") return undefined
+  return peek(error, "attempts") ? "uncertain" : "unapplied"
+}
+
 export const effectKind = (error: object): Kind | undefined =>
   saysNotRetryable(error)
     ? "permanent"
-    : (kindIn(OURS, textAt(error, "_tag")) ?? kindIn(REASONS, textAt(peek(error, "reason"), "_tag")))
+    : (kindIn(OURS, textAt(error, "_tag")) ??
+      circuitKind(error) ??
+      kindIn(REASONS, textAt(peek(error, "reason"), "_tag")))
 
 export const effectHint = (error: object): number | undefined => {
   const hint = peek(error, "retryAfter") ?? peek(peek(error, "reason"), "retryAfter")
-  if (textAt(error, "_tag") === "Throttled" && typeof hint === "number") return hint
+  if (/^(Throttled|CircuitOpen)$/.test(textAt(error, "_tag")) && typeof hint === "number") return hint
   return Duration.isDuration(hint) ? Duration.toMillis(hint) : undefined
 }

@@ -9,6 +9,7 @@ export type Reason =
   | "nested"
   | "schedule"
   | "throttle"
+  | "breaker"
 
 /** Whether the error could have been retried, had a limit not been reached. */
 export const isLimit = (reason: Reason): boolean => reason !== "permanent" && reason !== "retryIf"

@@ -23,7 +23,7 @@ export const needsNoFiber = (plan: Plan): boolean =>
   Math.min(plan.deadline, plan.attemptTimeout) === Infinity &&
   !(plan.name && tracing.span) &&
   plan.retryExhausted &&
-  !(plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
+  !(plan.breaker ?? plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
   !(plan.signal && signalOwners.has(plan.signal))
 
 const NEXT_TURN = /* @__PURE__ */ Promise.resolve()

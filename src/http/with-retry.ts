@@ -27,10 +27,10 @@ type Revised = HttpClientRequest | void
 
 /**
  * The options of `withRetry`. For a status that is retried, callbacks get the response as the error. A `throttle`
- * goes beside them, as in `{ ...options, throttle }`, so that only the clients which have one gain `Throttled`.
+ * or `breaker` goes beside them, as in `{ ...options, throttle }`, so that only the clients which have one gain its error.
  */
 export interface WithRetryOptions
-  extends Omit<LoopOptions<HttpClientResponse>, "budget" | "throttle">, HttpOptions {
+  extends Omit<LoopOptions<HttpClientResponse>, "budget" | "throttle" | "breaker">, HttpOptions {
   /** Runs before each retry, and may return a changed request. */
   readonly beforeRetry?:
     | ((event: ResendEvent<HttpClientRequest>) => Revised | Effect.Effect<Revised, unknown, unknown>)
@@ -39,7 +39,7 @@ export interface WithRetryOptions
   readonly replayStreams?: boolean | undefined
 }
 
-type AllOptions = WithRetryOptions & Pick<LoopOptions, "throttle">
+type AllOptions = WithRetryOptions & Pick<LoopOptions, "throttle" | "breaker">
 
 type Inferred<
   Keys extends keyof AllOptions,

@@ -198,13 +198,14 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     }
   }
 
-  /** The decision, with the budget asked last. */
-  judge(failure: Failure): NowOrLater<Verdict> {
+  /** The decision, with the budget asked last. `veto` stops a retry that is known to be sent away. */
+  judge(failure: Failure, veto?: Reason): NowOrLater<Verdict> {
     const { plan } = this
     const draw = (): number => Context.get(this.#context, Random).nextDoubleUnsafe()
     const decided = this.#consult(failure, (answers) => decide(plan, this.#lastWait, failure, answers, draw))
     return andThen(decided, (verdict): NowOrLater<Verdict> => {
       if (typeof verdict === "string") return verdict
+      if (veto) return veto
       this.#lastWait = verdict
       this.#revoke()
       if (!plan.budget || failure.heard?.kind === "throttled" || plan.protocol?.isFree(failure.error))

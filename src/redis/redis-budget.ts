@@ -2,11 +2,11 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { Redis } from "effect/persistence/Redis"
 import * as Scope from "effect/Scope"
-import { invalid } from "../errors/invalid-policy.ts"
 import { type Budget, budgetFields, type BudgetOptions, budgetRule } from "../limits/budget.ts"
 import type { DurationInput } from "../options/durations.ts"
 import * as Field from "../options/fields.ts"
 import { warnInEffect, warnOnStderr } from "../telemetry/logs.ts"
+import { connectionFields, requireKey, requireSend } from "./connection.ts"
 import { Ledger } from "./ledger.ts"
 import type { Send } from "./link.ts"
 import { SharedBudget } from "./shared-budget.ts"
@@ -19,23 +19,16 @@ export interface RedisBudgetOptions extends BudgetOptions {
   readonly timeout?: DurationInput | undefined
 }
 
-const redisFields = {
-  ...budgetFields,
-  key: Field.checked<string>(
-    "text of 1 to 256 characters",
-    (value) => typeof value === "string" && value.length >= 1 && value.length <= 256 && value.isWellFormed()
-  ),
-  timeout: Field.duration("a duration from 1 ms to 1 minute", (millis) => millis >= 1 && millis <= 60_000)
-}
+const redisFields = { ...budgetFields, key: connectionFields.key, timeout: connectionFields.timeout }
 
 const open = async (
   { key, timeout = 100, ...given }: Field.Checked<typeof redisFields>,
   send: Send,
   warn: (message: string) => void
 ): Promise<SharedBudget> => {
-  if (key === undefined) throw invalid("key", key, redisFields.key.advice)
+  const name = requireKey(key)
   const rule = budgetRule(given)
-  const budget = new SharedBudget(rule, timeout, new Ledger(key, rule, send, warn))
+  const budget = new SharedBudget(rule, timeout, new Ledger(name, rule, send, warn))
   await budget.greet()
   return budget
 }
@@ -79,9 +72,7 @@ export const RedisBudget = {
       readonly send: (command: [name: string, ...args: Array<string>]) => PromiseLike<unknown>
     }
   ): Promise<Budget & { close(): Promise<void> }> => {
-    const { send, ...values } = Field.readOptions(options, { ...redisFields, send: Field.callback<Send>() })
-    if (!send)
-      throw invalid("send", send, "must be a function, such as (command) => client.sendCommand(command)")
-    return open(values, send, (message) => warnOnStderr(message, Context.empty()))
+    const { send, ...values } = Field.readOptions(options, { ...budgetFields, ...connectionFields })
+    return open(values, requireSend(send), (message) => warnOnStderr(message, Context.empty()))
   }
 }

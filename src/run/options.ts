@@ -1,6 +1,7 @@
 // The types of `retry`'s options, and what they add to the types of its result.
 import type * as Effect from "effect/Effect"
 import type * as Schedule from "effect/Schedule"
+import type { CircuitOpen } from "../errors/circuit-open.ts"
 import type { AttemptTimeout, DeadlineExceeded, Recovered, ResultRejected } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
@@ -9,6 +10,7 @@ import type { Hedge } from "../limits/hedge.ts"
 import type { DurationInput } from "../options/durations.ts"
 import type { FailureInfo, PolicyOptions } from "../policy/options.ts"
 import type { Policy } from "../policy/policy.ts"
+import type { BreakerState } from "../telemetry/events.ts"
 import type { Throttle } from "./throttling.ts"
 
 /** What an operation is told. `attempt` starts at 1. */
@@ -44,6 +46,11 @@ export interface GiveUpEvent<E = unknown> {
   readonly elapsed: number
 }
 
+/** A Breaker from `effect-retry/breaker`, in this process or in Redis. */
+export interface AnyBreaker {
+  state(): BreakerState | Promise<BreakerState>
+}
+
 /** The options of every entry that runs the loop. `E` is all that can reach a callback. */
 export interface LoopOptions<A = unknown, E = unknown> extends PolicyOptions<E> {
   /** A Policy whose fields the other options override, or any Schedule, to set the waits and the count. */
@@ -62,6 +69,8 @@ export interface LoopOptions<A = unknown, E = unknown> extends PolicyOptions<E> 
   readonly throttle?: Throttle | undefined
   /** What each attempt counts against the Throttle's `rate`, such as its tokens. Default: 1. */
   readonly cost?: number | undefined
+  /** Ends the call at once while the service is down. Make one with `effect-retry/breaker`. */
+  readonly breaker?: AnyBreaker | undefined
   /** Runs when the call succeeds, and is awaited. */
   readonly onSuccess?: ((event: SuccessEvent<A>) => unknown) | undefined
   /** Gets a result that the caller never will: one that came too late, or that `until` turned down. */
@@ -76,12 +85,12 @@ type AnyFailure<A, E> = E | AttemptTimeout | ResultRejected<A> | Recovered
 
 /**
  * Options for `retry` to keep in a variable or a parameter. Any of them may be present, so callbacks and
- * results include all our errors. Options written in place get exact types. A `throttle` goes beside
- * them, as in `{ ...options, throttle }`, so that only the calls which have one gain `Throttled`.
+ * results include all our errors. Options written in place get exact types. A `throttle` or `breaker` goes beside
+ * them, as in `{ ...options, throttle }`, so that only the calls which have one gain its error.
  */
 export interface RetryOptions<A = unknown, E = unknown> extends Omit<
   LoopOptions<A, AnyFailure<A, E>>,
-  "throttle"
+  "throttle" | "breaker"
 > {
   readonly policy?: Policy<AnyFailure<A, E>> | undefined
   readonly onSuccess?: ((event: SuccessEvent<A>) => void | Effect.Effect<unknown>) | undefined
@@ -107,6 +116,7 @@ type Failures<A, E, Keys, Defects> = E | Added<A, Keys, Defects>["error"]
 /** The errors that end a call without being judged. */
 type Endings<Keys, S> =
   | ("throttle" extends Keys ? Throttled : never)
+  | ("breaker" extends Keys ? CircuitOpen : never)
   | ("deadline" extends Keys ? DeadlineExceeded : never)
   | (S extends Policy<never, infer Raised> ? Raised : never)
 

@@ -1,7 +1,7 @@
 import type { Reason } from "../errors/reason.ts"
 
 /** What happens to a call, in order. `policy` is its name, and times are milliseconds. */
-export type CallEvent = AttemptStarted | RetryPlanned | Succeeded | GaveUp | Paused
+export type CallEvent = AttemptStarted | RetryPlanned | Succeeded | GaveUp | Paused | BreakerChanged
 
 interface Named {
   readonly policy: string | undefined
@@ -38,4 +38,14 @@ export interface GaveUp extends Named {
 export interface Paused extends Named {
   readonly type: "pause"
   readonly delay: number
+}
+
+/** A closed circuit lets calls through, an open one none, and a half-open one a single probe. */
+export type BreakerState = "closed" | "open" | "half-open"
+
+/** This call has changed its Breaker, or found that another process did. */
+export interface BreakerChanged extends Named {
+  readonly type: "breaker"
+  readonly from: BreakerState
+  readonly to: BreakerState
 }

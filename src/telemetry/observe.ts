@@ -2,7 +2,7 @@ import { show } from "../errors/invalid-policy.ts"
 import { unwrap } from "../errors/permanent.ts"
 import type { Reason } from "../errors/reason.ts"
 import { kindOf } from "./error-kind.ts"
-import type { CallEvent } from "./events.ts"
+import type { BreakerState, CallEvent } from "./events.ts"
 import { harmless } from "./listeners.ts"
 import { type Plugs, plugs } from "./plugs.ts"
 
@@ -22,6 +22,7 @@ export type ObservedEvent = { readonly policy: string } & (
       readonly reason: Reason
     }
   | { readonly type: "success"; readonly attempts: number }
+  | { readonly type: "breaker"; readonly from: BreakerState; readonly to: BreakerState }
   | { readonly type: "pause"; readonly delay: number }
 )
 

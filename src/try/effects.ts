@@ -3,6 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { TypeLambda } from "effect/HKT"
 import type * as Result from "effect/Result"
 import type * as Schedule from "effect/Schedule"
+import type { CircuitOpen } from "../errors/circuit-open.ts"
 import type { AttemptTimeout, DeadlineExceeded } from "../errors/failures.ts"
 import type { Unwrapped } from "../errors/permanent.ts"
 import type { Throttled } from "../errors/throttled.ts"
@@ -81,6 +82,7 @@ export const poll = ((op: unknown, options: unknown) =>
     | DeadlineExceeded
     | ("attemptTimeout" extends Keys ? AttemptTimeout : never)
     | ("throttle" extends Keys ? Throttled : never)
+    | ("breaker" extends Keys ? CircuitOpen : never)
   >,
   Raises<never, E, never, never, never, Asked | Retried | GaveUp | Succeeded>["error"],
   R | Needs<never, Asked | Retried | GaveUp | Succeeded>["services"]

@@ -52,7 +52,7 @@ export const pollPlan = (options: CheckedPollOptions): PollPlan => {
   const defaults: CheckedOptions = options.policy
     ? {}
     : { attempts: Infinity, backoff: "constant", delay, deadline: 300_000 }
-  return { ...resolve({ ...defaults, ...options }), onAttempt: options.onAttempt }
+  return { ...resolve({ ...defaults, ...options }), onAttempt: options.onAttempt, isPoll: true }
 }
 
 export const pollToTry = (plan: PollPlan, ask: Operation, host: Host): Work =>
