@@ -8,6 +8,9 @@ export const someCause = (error: unknown, test: (link: object) => boolean): bool
   if (!isObjectKeyword(error)) return false
   // Made at the second link, which most errors lack. A Set's iterator visits what is added, and each only once.
   let links: Set<object> | undefined
+  const follow = (next: unknown): void => {
+    if (isObjectKeyword(next) && (links ??= new Set([error])).size < MAX_LINKS) links.add(next)
+  }
   const visit = (link: object): boolean => {
     try {
       if (test(link)) return true
@@ -15,8 +18,8 @@ export const someCause = (error: unknown, test: (link: object) => boolean): bool
       // A throwing getter must not replace the caller's error.
       return false
     }
-    for (const next of [peek(link, "cause"), peek(link, "reason")])
-      if (isObjectKeyword(next) && (links ??= new Set([error])).size < MAX_LINKS) links.add(next)
+    follow(peek(link, "cause"))
+    follow(peek(link, "reason"))
     return false
   }
   if (visit(error)) return true

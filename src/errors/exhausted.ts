@@ -49,10 +49,12 @@ export const markExhausted = (error: unknown): void => {
 const somePart = (error: unknown, test: (part: object) => boolean): boolean =>
   someCause(error, (link) => {
     const response = peek(link, "response")
+    const own = peek(link, "headers")
+    if (!response && !own) return test(link)
     const headers = peek(response, "headers")
     const isCopy = headers && !peek(headers, "get")
     const standIn = isCopy && ledger().copies?.get(fingerprint(response, peek(headers, "date")))
-    return [link, response, peek(link, "headers"), standIn].some((part) => part && test(part))
+    return [link, response, own, standIn].some((part) => part && test(part))
   })
 
 /** The AWS SDK and got count their own attempts in their errors. */

@@ -1,6 +1,7 @@
 // Most calls succeed at once, and they need not pay for a fiber. If this attempt fails, the loop takes over.
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
+import { currentSerial } from "../errors/exhausted.ts"
 import { Call } from "../policy/call.ts"
 import { discarder } from "../run/hooks.ts"
 import { Job } from "../run/job.ts"
@@ -26,20 +27,30 @@ export const needsNoFiber = (plan: Plan): boolean =>
   !(plan.breaker ?? plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
   !(plan.signal && signalOwners.has(plan.signal))
 
-const NEXT_TURN = /* @__PURE__ */ Promise.resolve()
+/** The call, now that its first attempt is over. Unless it needs its start, it is made only if it is needed at all. */
+const callAfter = (plan: Plan, begun: Call<Plan> | number): Call<Plan> =>
+  typeof begun === "number" ? Call.afterBreak(plan, Context.empty(), plainHost.warn, begun) : begun
+
+const begin = (plan: Plan): Call<Plan> | number => {
+  if (!plan.timed && !plan.budget) return currentSerial()
+  const call = Call.begin(plan, Context.empty(), plainHost.warn)
+  call.startAttempt()
+  return call
+}
+
+const handOver = <A>(call: Call<Plan>, fn: PlainFunction<A>, error: unknown): Promise<A> =>
+  toPromise(
+    joinLoop(new Job(call, plainOperation(fn), plainHost), Cause.fail(error)),
+    call.plan.signal,
+    true
+  ) as Promise<A>
 
 export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promise<A> => {
   const { signal } = plan
   if (signal?.aborted) return Promise.reject(signal.reason)
-  const call = Call.begin(plan, Context.empty(), plainHost.warn)
-  call.startAttempt()
+  const begun = begin(plan)
   const context = new LazyContext()
-  const handOver = (error: unknown): Promise<A> =>
-    toPromise(
-      joinLoop(new Job(call, plainOperation(fn), plainHost), Cause.fail(error)),
-      signal,
-      true
-    ) as Promise<A>
+  const onError = (error: unknown): Promise<A> => handOver(callAfter(plan, begun), fn, error)
 
   let attempt: Promise<A>
   try {
@@ -47,31 +58,48 @@ export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promis
     if (isUnrunEffect(result)) return Promise.reject(returnedAnEffect())
     attempt = Promise.resolve(result)
   } catch (error) {
-    return handOver(error)
+    return onError(error)
   }
-  if (!signal) return attempt.then(undefined, handOver)
+  return signal
+    ? unlessAborted(attempt, signal, context, onError, plan, begun)
+    : attempt.then(undefined, onError)
+}
 
-  return new Promise((resolve, reject) => {
-    let settled = false
+const NEXT_TURN = /* @__PURE__ */ Promise.resolve()
+
+const unlessAborted = <A>(
+  attempt: Promise<A>,
+  signal: AbortSignal,
+  context: LazyContext,
+  onError: (error: unknown) => Promise<A>,
+  plan: Plan,
+  begun: Call<Plan> | number
+): Promise<A> =>
+  new Promise((resolve, reject) => {
     let stopListening: (() => void) | undefined
+    let settled = false
     const abort = (): void => {
       LazyContext.abort(context, signal.reason)
       reject(signal.reason)
     }
-    const settle = (): void => {
-      settled = true
-      stopListening?.()
-    }
-    const onValue = (value: A): A => {
-      settle()
-      if (signal.aborted) {
-        abort()
-        discarder(call)?.(value)
-      }
-      return value
-    }
-    // `resolve` itself, since V8 could not follow a function of ours to the callers.
-    attempt.then(onValue, (error) => (settle(), handOver(error))).then(resolve, reject)
+    attempt
+      .then(
+        (value) => {
+          settled = true
+          stopListening?.()
+          if (!signal.aborted) return value
+          abort()
+          discarder(callAfter(plan, begun))?.(value)
+          return value
+        },
+        (error) => {
+          settled = true
+          stopListening?.()
+          return onError(error)
+        }
+      )
+      // `resolve` itself, since V8 could not follow a function of ours to the callers.
+      .then(resolve, reject)
     // A listener costs more than all the rest, so an attempt that has already settled gets none.
     void NEXT_TURN.then(() => {
       if (settled) return
@@ -79,4 +107,3 @@ export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promis
       else stopListening = onAbort(signal, abort)
     })
   })
-}

@@ -36,8 +36,7 @@ const end = (span: otel.Span, exit: Exit.Exit<unknown, unknown>): undefined => {
 const keepingContext = (caller: Awaiting | undefined): Awaiting | undefined =>
   caller && {
     signal: caller.signal,
-    start: (attempt) => caller.start(otel.context.bind(otel.context.active(), attempt)),
-    attemptResult: () => caller.attemptResult()
+    start: (attempt) => caller.start(otel.context.bind(otel.context.active(), attempt))
   }
 
 /** Runs an attempt of a named policy in an active span, unless Effect's own tracer is reporting it already. */

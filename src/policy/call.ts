@@ -97,7 +97,7 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     warn: Warn,
     serial: number = currentSerial()
   ): Call<Plan> {
-    const call = new Call(plan, context, warn, monotonic(context))
+    const call = new Call(plan, context, warn, plan.timed ? monotonic(context) : undefined)
     call.#attempts = 1
     call.#serial = serial
     return call

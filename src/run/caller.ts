@@ -10,8 +10,9 @@ import { nameCallers } from "../errors/own-stack.ts"
 /** An attempt, as an async function. With `yieldFirst` it must start its work only after an `await`. */
 type Start = (yieldFirst: boolean) => Promise<unknown>
 
+/** What an attempt must return: it is chained to `resolve` for the stack's sake, and may not settle the call. */
 // oxlint-disable-next-line no-thenable
-const NEVER = { then(): void {} }
+export const NEVER: unknown = { then(): void {} }
 
 export class Caller<A = unknown> {
   readonly promise: Promise<A>
@@ -19,7 +20,6 @@ export class Caller<A = unknown> {
   readonly #leavesFiber: boolean
   #resolve!: (value: never) => void
   #reject!: (error: unknown) => void
-  #resolved = false
   /** Attempts that wait for the fiber to give the stack back to the caller. */
   #first: Array<Start> | undefined
 
@@ -53,17 +53,8 @@ export class Caller<A = unknown> {
     void attempt.then(this.#resolve as () => void)
   }
 
-  /** What an attempt must return: it is chained to `resolve` for the stack's sake, and may not settle the call. */
-  attemptResult(): unknown {
-    return this.#resolved ? undefined : NEVER
-  }
-
-  settle(exit: Exit.Exit<A, unknown>): undefined {
-    if (exit._tag === "Success") {
-      this.#resolved = true
-      this.#resolve(exit.value as never)
-      return
-    }
+  settle(exit: Exit.Exit<A, unknown>): void {
+    if (exit._tag === "Success") return this.#resolve(exit.value as never)
     const error: unknown = this.signal?.aborted ? this.signal.reason : Cause.squash(exit.cause)
     // The extra turn lets whoever gets our promise attach to it first.
     const named = Promise.resolve()
@@ -77,7 +68,7 @@ export class Caller<A = unknown> {
 }
 
 /** What an attempt needs of its caller. */
-export type Awaiting = Pick<Caller, "signal" | "start" | "attemptResult">
+export type Awaiting = Pick<Caller, "signal" | "start">
 
 export const CurrentCaller: Context.Reference<Awaiting | undefined> = Context.Reference<Awaiting | undefined>(
   "effect-retry/Caller",

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import { isPromiseLike } from "effect/Predicate"
 import { show } from "../errors/invalid-policy.ts"
 import { inheritedTime } from "../policy/enclosing.ts"
-import { CurrentCaller } from "./caller.ts"
+import { CurrentCaller, NEVER } from "./caller.ts"
 import { discarder } from "./hooks.ts"
 import type { Attempt, Operation, Work } from "./operation.ts"
 import type { AttemptInfo } from "./options.ts"
@@ -82,7 +82,7 @@ export const plainOperation =
 
         const run = async (yieldFirst: boolean): Promise<unknown> => {
           if (yieldFirst) await Promise.resolve()
-          if (cutShort) return caller?.attemptResult()
+          if (cutShort) return NEVER
           let outcome: Work
           try {
             const result = attempt.turn ? attempt.turn.enclose(fn, context) : fn(context)
@@ -94,7 +94,7 @@ export const plainOperation =
           }
           attempt.over = true
           resume(outcome)
-          return caller?.attemptResult()
+          return NEVER
         }
         if (caller) caller.start(run)
         else void run(false)

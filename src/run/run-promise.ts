@@ -1,6 +1,5 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type * as Exit from "effect/Exit"
 import { show } from "../errors/invalid-policy.ts"
 import * as Field from "../options/fields.ts"
 import { Enclosing } from "../policy/enclosing.ts"
@@ -28,11 +27,7 @@ export const toPromise = <A>(
   const owner = signal && signalOwners.get(signal)
   const context = Context.add(Context.empty(), CurrentCaller, caller)
   const fork = Effect.runForkWith(owner ? Context.add(context, Enclosing, owner) : context)
-  const watched = signal ? untilAborted(effect, signal) : effect
-  const settle = (exit: Exit.Exit<A, unknown>): undefined => caller.settle(exit)
-  // An observer also waits for the fiber's children, which a plain loop lacks, and takes more memory.
-  if (leavesFiber) fork(Effect.onExitPrimitive(watched, settle))
-  else fork(watched).addObserver(settle)
+  fork(signal ? untilAborted(effect, signal) : effect).addObserver((exit) => caller.settle(exit))
   for (const attempt of caller.takeFirst()) caller.follow(attempt(false))
   return caller.promise
 }
