@@ -12,6 +12,8 @@ export default defineConfig({
   },
   test: {
     testTimeout: 60_000,
+    // The default leaves one core idle, which is half of a small machine.
+    maxWorkers: "100%",
     execArgv: ["--expose-gc"],
     coverage: { include: ["src/**"], reporter: ["text"], thresholds: { branches: 95 } },
     // Only "main" runs with no system server.

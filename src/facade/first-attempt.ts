@@ -27,16 +27,18 @@ export const needsNoFiber = (plan: Plan): boolean =>
   !(plan.breaker ?? plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
   !(plan.signal && signalOwners.has(plan.signal))
 
-/** The call, now that its first attempt is over. Unless it needs its start, it is made only if it is needed at all. */
-const callAfter = (plan: Plan, begun: Call<Plan> | number): Call<Plan> =>
-  typeof begun === "number" ? Call.afterBreak(plan, Context.empty(), plainHost.warn, begun) : begun
+/** A Call is made only if it must note its start. Otherwise the ledger's serial number is all that it will need. */
+type Begun = Call<Plan> | number
 
-const begin = (plan: Plan): Call<Plan> | number => {
+const begin = (plan: Plan): Begun => {
   if (!plan.timed && !plan.budget) return currentSerial()
   const call = Call.begin(plan, Context.empty(), plainHost.warn)
   call.startAttempt()
   return call
 }
+
+const callAfter = (plan: Plan, begun: Begun): Call<Plan> =>
+  typeof begun === "number" ? Call.afterBreak(plan, Context.empty(), plainHost.warn, begun) : begun
 
 const handOver = <A>(call: Call<Plan>, fn: PlainFunction<A>, error: unknown): Promise<A> =>
   toPromise(
@@ -73,7 +75,7 @@ const unlessAborted = <A>(
   context: LazyContext,
   onError: (error: unknown) => Promise<A>,
   plan: Plan,
-  begun: Call<Plan> | number
+  begun: Begun
 ): Promise<A> =>
   new Promise((resolve, reject) => {
     let stopListening: (() => void) | undefined

@@ -1,6 +1,7 @@
 // What a call gets in plain code, where there is no logger, tracer or Scope, and the clock is the system's.
-import type * as Context from "effect/Context"
-import * as Effect from "effect/Effect"
+import { Clock } from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
 import { sleepUnref } from "../limits/time.ts"
 import { Call } from "../policy/call.ts"
 import { warnOnStderr } from "../telemetry/logs.ts"
@@ -12,7 +13,8 @@ export const plainHost: Host = {
   warn: warnOnStderr,
   span: (_, work) => work,
   scope: (_, work) => work,
-  sleep: ({ call }, delay) => (call.plan.unref ? sleepUnref(delay) : Effect.sleep(delay))
+  sleep: ({ call }, delay) =>
+    call.plan.unref ? sleepUnref(delay) : Context.get(call.context, Clock).sleep(Duration.millis(delay))
 }
 
 /** A call from plain code, whose first attempt is about to start. */
