@@ -3,27 +3,27 @@ import { isObjectKeyword } from "effect/Predicate"
 /** Only a chain that getters make up as it is read gets this long. */
 const MAX_LINKS = 100_000
 
+const LINKS = ["cause", "reason"]
+
 /** Whether `test` holds for the error or for any object under its `cause`, or its `reason` as in Effect's errors. */
 export const someCause = (error: unknown, test: (link: object) => boolean): boolean => {
-  if (!isObjectKeyword(error)) return false
   // Made at the second link, which most errors lack. A Set's iterator visits what is added, and each only once.
-  let links: Set<object> | undefined
-  const follow = (next: unknown): void => {
-    if (isObjectKeyword(next) && (links ??= new Set([error])).size < MAX_LINKS) links.add(next)
-  }
-  const visit = (link: object): boolean => {
+  let links: Set<unknown> | undefined
+  let rest: Iterator<unknown> | undefined
+  for (let link = error; isObjectKeyword(link); link = rest?.next().value) {
     try {
       if (test(link)) return true
     } catch {
       // A throwing getter must not replace the caller's error.
-      return false
+      continue
     }
-    follow(peek(link, "cause"))
-    follow(peek(link, "reason"))
-    return false
+    for (const key of LINKS) {
+      const next = peek(link, key)
+      if (!isObjectKeyword(next) || next === error) continue
+      if ((links ??= new Set()).size < MAX_LINKS) links.add(next)
+      rest ??= links.values()
+    }
   }
-  if (visit(error)) return true
-  for (const link of links ?? []) if (link !== error && visit(link)) return true
   return false
 }
 

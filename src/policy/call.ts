@@ -291,7 +291,7 @@ export class Call<Plan extends PolicyPlan = PolicyPlan> {
     // A Policy inside the Schedule asks its own `retryIf`, which overrules what the error says of itself.
     answers: Answers = {
       classify: failure.heard,
-      ...(!this.plan.retryIf && this.#inner().some((inner) => inner.hasRetryIf) && { retryIf: true })
+      retryIf: (!this.plan.retryIf && this.#schedule?.policies.some((inner) => inner.hasRetryIf)) || undefined
     }
   ): NowOrLater<A> {
     const result = rule(answers)

@@ -36,7 +36,7 @@ export interface Heard extends Classification {
 /** What the user's code has said of this failure so far. */
 export interface Answers {
   readonly classify?: Classification | undefined
-  readonly retryIf?: boolean
+  readonly retryIf?: boolean | undefined
   /** A foreign Schedule's wait, or why it ended. */
   readonly schedule?: number | Reason
   /** `null` is no hint. */

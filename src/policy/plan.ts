@@ -21,89 +21,68 @@ export interface Protocol {
   discard(): void
 }
 
-/** The part of a plan that decisions read. Times are milliseconds, and Infinity is no limit. */
-export interface PolicyPlan {
-  readonly attempts: number
-  readonly backoff: Backoff
-  readonly delay: number
-  readonly factor: number
-  readonly maxDelay: number
-  readonly jitter: Spread | "decorrelated"
-  readonly deadline: number
-  readonly classify: Classifier | undefined
-  readonly idempotent: boolean
-  readonly retryIf: RetryIf<unknown> | undefined
-  readonly retryAfter: ((error: unknown) => unknown) | undefined
-  readonly maxRetryAfter: number
-  readonly resetAfter: number
-  readonly retryExhausted: boolean
-  readonly budget: Budget | undefined
-  readonly name: string | undefined
-  readonly log: boolean
-  /** The policies of `combine`, whose waits are added up in place of `backoff`. */
-  readonly parts: ReadonlyArray<PolicyPlan> | undefined
-  /** A Schedule that is not ours sets the waits in place of `backoff`. */
-  readonly schedule: AnyErrorSchedule | undefined
-  readonly protocol: Protocol | undefined
-  /** Whether anything asks for the elapsed time. Reading the clock is a good part of a successful call's cost. */
-  readonly timed: boolean
-  /** In a simulation, which must neither follow nor tell the real calls around it. */
-  readonly simulated: boolean
-}
-
 /** A policy's checked options, and what only we pass beside them. */
 export interface PlanOptions extends CheckedPolicyOptions {
   readonly parts?: ReadonlyArray<PolicyPlan>
-  readonly retryExhausted?: boolean
-  readonly throttle?: { readonly patience?: number }
+  readonly schedule?: AnyErrorSchedule
 }
 
 const DEFAULT_CAP = 30_000
 
-export const resolvePolicy = (options: PlanOptions, schedule?: AnyErrorSchedule): PolicyPlan => {
-  const {
-    backoff = "exponential",
-    delay = 200,
-    maxDelay,
-    deadline = Infinity,
-    resetAfter = Infinity
-  } = options
-  if ((maxDelay ?? Infinity) < (options.delay ?? 0))
+/**
+ * A plan before any option is laid over it. Times are milliseconds, and Infinity is no limit. Options written in
+ * place are resolved at every call, and `new` is several times as fast as a copy.
+ */
+export class PolicyDefaults {
+  attempts = 4
+  backoff: Backoff = "exponential"
+  delay = 200
+  factor = 2
+  maxDelay = Infinity
+  jitter: Spread | "decorrelated" = SPREADS.none
+  deadline = Infinity
+  classify: Classifier | undefined = undefined
+  idempotent = true
+  retryIf: RetryIf<unknown> | undefined = undefined
+  retryAfter: ((error: unknown) => unknown) | undefined = undefined
+  maxRetryAfter = 60_000
+  resetAfter = Infinity
+  retryExhausted = true
+  budget: Budget | undefined = undefined
+  name: string | undefined = undefined
+  log = true
+  /** The policies of `combine`, whose waits are added up in place of `backoff`. */
+  parts: ReadonlyArray<PolicyPlan> | undefined = undefined
+  /** A Schedule that is not ours sets the waits in place of `backoff`. */
+  schedule: AnyErrorSchedule | undefined = undefined
+  protocol: Protocol | undefined = undefined
+  /** Whether anything asks for the elapsed time. Reading the clock is a good part of a successful call's cost. */
+  timed = false
+  /** In a simulation, which must neither follow nor tell the real calls around it. */
+  simulated = false
+}
+
+/** The part of a plan that decisions read. */
+export interface PolicyPlan extends Readonly<PolicyDefaults> {}
+
+/** Lays options over new defaults, and works out what depends on several of them. */
+export const resolvePolicy = <Plan extends PolicyDefaults>(plan: Plan, options: PlanOptions): Plan => {
+  const { backoff, delay, maxDelay } = Object.assign(plan, options as object)
+  if (maxDelay < delay && "delay" in options)
     throw invalid("maxDelay", maxDelay, `(yours, or that of the policy) must be at least delay, ${delay} ms`)
-  if (options.idempotent === false && !options.classify)
+  if (!plan.idempotent && !plan.classify)
     throw invalid("idempotent", false, "needs classify, which tells what is safe to repeat")
 
-  const parts = options.backoff ? undefined : options.parts
-  const kind = typeof backoff === "string" && !parts ? backoff : "custom"
+  if (plan.parts && options.backoff) plan.parts = undefined
+  const kind = typeof backoff === "string" && !plan.parts ? backoff : "custom"
   const chosen = options.jitter ?? (kind === "exponential" ? "full" : "none")
-  const jitter = typeof chosen === "object" || chosen === "decorrelated" ? chosen : SPREADS[chosen]
+  const jitter = (plan.jitter =
+    typeof chosen === "object" || chosen === "decorrelated" ? chosen : SPREADS[chosen])
   const grows = jitter === "decorrelated" || (kind !== "custom" && kind !== "constant")
-  const longestFirstWait = delay * (jitter === "decorrelated" ? 3 : Math.max(1, jitter.max))
-
-  return {
-    attempts: options.attempts ?? (schedule ? Infinity : 4),
-    backoff,
-    delay,
-    factor: options.factor ?? 2,
-    maxDelay: maxDelay ?? (grows ? Math.max(DEFAULT_CAP, longestFirstWait) : Infinity),
-    jitter,
-    deadline,
-    classify: options.classify,
-    idempotent: options.idempotent ?? true,
-    retryIf: options.retryIf,
-    retryAfter: options.retryAfter,
-    maxRetryAfter: options.maxRetryAfter ?? options.throttle?.patience ?? 60_000,
-    resetAfter,
-    retryExhausted: options.retryExhausted ?? true,
-    budget: options.budget,
-    name: options.name,
-    log: options.log ?? true,
-    parts,
-    schedule,
-    protocol: undefined,
-    timed: deadline < Infinity || resetAfter < Infinity || kind === "custom" || options.retryIf !== undefined,
-    simulated: false
-  }
+  if (grows && options.maxDelay === undefined)
+    plan.maxDelay = Math.max(DEFAULT_CAP, delay * (jitter === "decorrelated" ? 3 : Math.max(1, jitter.max)))
+  plan.timed = Math.min(plan.deadline, plan.resetAfter) < Infinity || kind === "custom" || !!plan.retryIf
+  return plan
 }
 
 /** What a Policy was made from, so that it can be overridden or stored, and what that resolved to. */

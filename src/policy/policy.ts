@@ -13,7 +13,14 @@ import { Call } from "./call.ts"
 import type { Verdict } from "./decide.ts"
 import { InnerPolicies } from "./foreign-schedule.ts"
 import { asEffect } from "./now-or-later.ts"
-import { type Definition, DefinitionKey, type PlanOptions, type PolicyPlan, resolvePolicy } from "./plan.ts"
+import {
+  type Definition,
+  DefinitionKey,
+  type PlanOptions,
+  PolicyDefaults,
+  type PolicyPlan,
+  resolvePolicy
+} from "./plan.ts"
 
 /**
  * An immutable `Schedule` for errors of type `E`. Its output is the number of attempts so far.
@@ -82,7 +89,7 @@ const stepFor = (own: PolicyPlan, context: Context.Context<never>): Step => {
 }
 
 export const toPolicy = <E, Raised>(options: PlanOptions): Policy<E, Raised> => {
-  const definition: Definition = { options, plan: resolvePolicy(options) }
+  const definition: Definition = { options, plan: resolvePolicy(new PolicyDefaults(), options) }
   const schedule = Schedule.fromStep(
     Effect.withFiber((fiber) => Effect.succeed(stepFor(definition.plan, fiber.context)))
   )

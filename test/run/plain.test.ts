@@ -184,3 +184,24 @@ it("refuses options after a Policy, which it would otherwise not see", async () 
   await expect(retry(fn, { ...policies.quick })).rejects.toThrow("step is not an option; use policy")
   expect(fn).not.toHaveBeenCalled()
 })
+
+it("gives each call of a ready Policy its own signal", async () => {
+  const [policy, controller] = [policies.make({ attempts: 2, delay: 0 }), new AbortController()]
+  const aborted = caught(retry(forever, { policy, signal: controller.signal }))
+  controller.abort("why")
+  const fn = vi.fn(() => Promise.reject(boom))
+  const others = [policy, { policy, signal: new AbortController().signal }].map((options) =>
+    caught(retry(fn, options))
+  )
+  expect([await aborted, await Promise.all(others), fn.mock.calls.length]).toEqual(["why", [boom, boom], 4])
+})
+
+it.each([[() => 1], [async () => 1]])(
+  "discards a ready result when the abort came in the same turn: %#",
+  async (fn) => {
+    const [controller, onDiscard] = [new AbortController(), vi.fn()]
+    const call = caught(retry(fn, { signal: controller.signal, onDiscard }))
+    controller.abort("why")
+    expect([await call, onDiscard.mock.calls]).toEqual(["why", [[1]]])
+  }
+)

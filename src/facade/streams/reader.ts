@@ -89,7 +89,7 @@ export class Reader implements AsyncIterableIterator<unknown> {
       return this.ask("next")
     }
     this.#state = "reading"
-    this.#stopListening = signal && onAbort(signal, () => this.#stop("aborted", signal.reason))
+    if (signal) this.#stopListening = onAbort(signal, () => this.#stop("aborted", signal.reason))
     return this.#runLoop((stop) => runPlan({ ...this.#plan, signal: stop }, this.#attempt))
   }
 
