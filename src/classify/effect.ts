@@ -14,25 +14,29 @@ const REASONS: Table = [
 const OURS: Table = [
   // The cause of a DeadlineExceeded is an earlier attempt's error, which says nothing of the last.
   ["uncertain", /^(AttemptTimeout|DeadlineExceeded)$/],
-  ["throttled", /^Throttled$/],
   ["permanent", /^InvalidPolicy$/]
 ]
 
-/** A Breaker turned it away, but an attempt before that may have had effect. */
-const circuitKind = (error: object): Kind | undefined => {
-  if (textAt(error, "_tag") !== "CircuitOpen") return undefined
-  return peek(error, "attempts") ? "uncertain" : "unapplied"
+const SENT_AWAY: Table = [
+  ["throttled", /^Throttled$/],
+  ["unapplied", /^CircuitOpen$/]
+]
+
+/** A Throttle or a Breaker sent it away, but an attempt before that may have had effect. */
+const sentAwayKind = (error: object): Kind | undefined => {
+  const kind = kindIn(SENT_AWAY, textAt(error, "_tag"))
+  return kind && peek(error, "attempts") ? "uncertain" : kind
 }
 
 export const effectKind = (error: object): Kind | undefined =>
   saysNotRetryable(error)
     ? "permanent"
     : (kindIn(OURS, textAt(error, "_tag")) ??
-      circuitKind(error) ??
+      sentAwayKind(error) ??
       kindIn(REASONS, textAt(peek(error, "reason"), "_tag")))
 
 export const effectHint = (error: object): number | undefined => {
   const hint = peek(error, "retryAfter") ?? peek(peek(error, "reason"), "retryAfter")
-  if (/^(Throttled|CircuitOpen)$/.test(textAt(error, "_tag")) && typeof hint === "number") return hint
+  if (sentAwayKind(error) && typeof hint === "number") return hint
   return Duration.isDuration(hint) ? Duration.toMillis(hint) : undefined
 }

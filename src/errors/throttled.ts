@@ -16,6 +16,8 @@ const MESSAGES = {
  */
 export class Throttled extends Data.TaggedError("Throttled")<{
   readonly why: "patience" | "pause" | "maxQueue" | "deadline"
+  /** The attempts that the call had made, which may have had effect. */
+  readonly attempts: number
   /** What is left of the pause that the service asked for, in milliseconds. */
   readonly retryAfter: number | undefined
   /** The service's latest failure, whichever call met it. */

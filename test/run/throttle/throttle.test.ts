@@ -522,3 +522,18 @@ describe("its timer", () => {
     controllers[0].abort()
   })
 })
+
+it("does not call a Throttled safe to repeat when an attempt came before it", async () => {
+  const throttle = Throttle.make({ rate: 1, per: "1h", maxQueue: 1 })
+  const call = Effect.flip(retry(Effect.void, { throttle, until: () => false, backoff: [100] }))
+  const { result } = await Effect.runPromise(instant(Effect.all([call, call, call], { concurrency: 3 })))
+  const [attempted, , unattempted] = result.success.map((error) => [
+    error._tag,
+    error.attempts,
+    classify(error).kind
+  ])
+  expect([attempted, unattempted]).toEqual([
+    ["Throttled", 1, "uncertain"],
+    ["Throttled", 0, "throttled"]
+  ])
+})
