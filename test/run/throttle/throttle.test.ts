@@ -524,15 +524,12 @@ describe("its timer", () => {
 })
 
 it("does not call a Throttled safe to repeat when an attempt came before it", async () => {
-  const throttle = Throttle.make({ rate: 1, per: "1h", maxQueue: 1 })
-  const call = Effect.flip(retry(Effect.void, { throttle, until: () => false, backoff: [100] }))
-  const { result } = await Effect.runPromise(instant(Effect.all([call, call, call], { concurrency: 3 })))
-  const [attempted, , unattempted] = result.success.map((error) => [
-    error._tag,
-    error.attempts,
-    classify(error).kind
-  ])
-  expect([attempted, unattempted]).toEqual([
+  const options = { throttle: Throttle.make(), deadline: "1m" }
+  const call = Effect.flip(retry(Effect.void, { ...options, until: () => false, backoff: [100] }))
+  const pause = Effect.flip(retry(Effect.fail({ status: 429, headers: { "retry-after": "120" } }), options))
+  const calls = Effect.all([call, Effect.andThen(pause, call)], { concurrency: 2 })
+  const { result } = await Effect.runPromise(instant(calls))
+  expect(result.success.map((error) => [error._tag, error.attempts, classify(error).kind])).toEqual([
     ["Throttled", 1, "uncertain"],
     ["Throttled", 0, "throttled"]
   ])
