@@ -30,7 +30,7 @@ const strongValidator = (response: Answer): Download["validator"] | undefined =>
   if (etag !== undefined) return /^"[^"]*"$/.test(etag) ? { header: "etag", value: etag } : undefined
   // A file can change twice within a second, so a date is strong only once that second has passed.
   const value = headerOf(response, "last-modified")!
-  const isSettled = dateOf(headerOf(response, "date"))! - dateOf(value)! >= 1000
+  const isSettled = (dateOf(headerOf(response, "date")) ?? -Infinity) - (dateOf(value) ?? Infinity) >= 1000
   return isSettled ? { header: "last-modified", value } : undefined
 }
 

@@ -21,6 +21,7 @@ export const OUR_NAMES: Readonly<Record<string, string>> = {
   // From a Policy that was spread.
   step: "policy",
   onFailedAttempt: "onRetry",
+  concurrency: "throttle",
   timeout: "attemptTimeout or deadline"
 }
 

@@ -125,16 +125,16 @@ describe("in plain code", () => {
 
   it("charges each item its own cost", async () => {
     const options = { throttle: Throttle.make({ rate: 10 }), cost: (text) => text.length }
-    const { value } = await onFakeTimers(() => retryEach(["abc", "a", "a"], () => Date.now(), options))
-    expect(contents(value)).toEqual([0, 300, 400])
+    const { value } = await onFakeTimers(() => retryEach(["abc", "a", "", "a"], () => Date.now(), options))
+    expect(contents(value)).toEqual([0, 300, 400, 500])
   })
 
   it.each([
     [["abc", () => {}], "Pass the items as an array"],
     [[Promise.resolve([]), () => {}], "(got a Promise)"],
     [[[1], {}], "Pass a function"],
-    [[[1], () => {}, { concurrency: 5 }], "concurrency is not an option"],
-    [[[1], () => {}, { cost: () => NaN }], "cost must return a finite number above 0"],
+    [[[1], () => {}, { concurrency: 5 }], "concurrency is not an option; use throttle"],
+    [[[1], () => {}, { cost: () => NaN }], "cost must return a finite number from 0"],
     [[[1], () => Effect.void], "returned an Effect"]
   ])("refuses wrong arguments: %#", (args, message) => expect(retryEach(...args)).rejects.toThrow(message))
 })

@@ -369,6 +369,7 @@ describe("mistakes", () => {
       () => ({ [Symbol.asyncIterator]: () => ({ next: () => steps.shift() }) })
     for (const [stream, message] of [
       [resume(() => [1]), "Return an async iterable, or a Promise of one (got [1])."],
+      [resume(() => new Response("")), "Return the body of the response, not the response."],
       [resume(giving()), "must give { done, value } (got undefined)"],
       [resume(giving({ value: 1 })), "must give { done, value } (got undefined)"],
       [retryStart(scripted([1]).open, { started: thrower(boom) }), "boom"],
