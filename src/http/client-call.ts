@@ -2,28 +2,23 @@ import * as Cause from "effect/Cause"
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as HttpBody from "effect/http/HttpBody"
 import type * as HttpClient from "effect/http/HttpClient"
-import { DecodeError, HttpClientError, isHttpClientError } from "effect/http/HttpClientError"
+import { isHttpClientError } from "effect/http/HttpClientError"
 import * as HttpClientRequest from "effect/http/HttpClientRequest"
-import * as HttpClientResponse from "effect/http/HttpClientResponse"
-import * as UrlParams from "effect/http/UrlParams"
-import * as Option from "effect/Option"
+import type * as HttpClientResponse from "effect/http/HttpClientResponse"
 import * as Stream from "effect/Stream"
 import type { Kind } from "../classify/kind.ts"
-import { permanent } from "../errors/permanent.ts"
 import { effectHost, effectJob } from "../run/effect-host.ts"
-import { runHook } from "../run/hooks.ts"
 import { runLoop } from "../run/loop.ts"
 import type { Attempt, Operation } from "../run/operation.ts"
-import { type EncodedForm, encodeForm, isOneShot, MAX_REPLAY_BYTES } from "./bodies.ts"
+import { isReplayable, Requests, straightTo } from "./client-requests.ts"
+import { readAhead, webOf, withBody } from "./client-responses.ts"
 import { Exchange, type Outgoing } from "./exchange.ts"
 import { type HopWatch, watchHops } from "./hop-watch.ts"
 import { IDEMPOTENCY_KEY } from "./message.ts"
 import { transportKind } from "./network.ts"
 import type { HttpPlan } from "./options.ts"
-import { type OriginBudgets, parseUrl } from "./origins.ts"
-import { newResponse, withFields } from "./responses.ts"
+import type { OriginBudgets } from "./origins.ts"
 import { type Rest, resumingBody } from "./resume.ts"
 import { isReadAhead, isWatched, WatchedBody } from "./watched-body.ts"
 
@@ -33,34 +28,6 @@ type Response = HttpClientResponse.HttpClientResponse
 export interface ClientPlan extends HttpPlan {
   readonly replayStreams: boolean
 }
-
-const isReplayable = ({ body }: Request, replayStreams: boolean): boolean =>
-  body._tag === "Stream" ? replayStreams : !(body._tag === "Raw" && isOneShot(body.body))
-
-const webOf = (response: Response): globalThis.Response | undefined =>
-  Option.getOrUndefined(HttpClientResponse.toWeb(response))
-
-/** Credentials may be added further in, out of our reach, so another origin is reached only by redirect. */
-const straightTo = (url: URL | undefined, request: Request): Request => {
-  if (!url || url.origin !== parseUrl(request.url)?.origin) return request
-  // Not `setUrl`, which would encode the query anew.
-  const { method, headers, body } = request
-  return HttpClientRequest.makeWith(method, url.href, UrlParams.empty, Option.none(), headers, body)
-}
-
-/** It fails as a read of the body by the caller would have. */
-const readAhead = (
-  body: WatchedBody,
-  limit: number,
-  response: Response
-): Effect.Effect<void, HttpClientError> =>
-  Effect.tryPromise({
-    try: () => body.readAhead(limit),
-    catch: (cause) =>
-      isHttpClientError(cause)
-        ? cause
-        : new HttpClientError({ reason: new DecodeError({ request: response.request, response, cause }) })
-  })
 
 /** One request through an Effect HttpClient, with all its attempts. */
 export class ClientCall implements Outgoing<Response> {
@@ -73,11 +40,9 @@ export class ClientCall implements Outgoing<Response> {
   readonly #budgets: OriginBudgets
   readonly #context: Context.Context<never>
   readonly #request: Request
-  /** The client's own steps, such as adding a token, run for each attempt until `beforeRetry` takes over. */
-  #build: Effect.Effect<Request, unknown>
+  readonly #requests: Requests
   /** Responses to another request than we sent, as under `HttpClient.followRedirects`. */
   readonly #followed = new WeakSet<Response>()
-  #form: { readonly source: FormData; readonly encoded: Promise<EncodedForm | undefined> } | undefined
 
   constructor(
     client: HttpClient.HttpClient.With<unknown>,
@@ -93,7 +58,7 @@ export class ClientCall implements Outgoing<Response> {
     this.replayable = isReplayable(request, plan.replayStreams)
     this.#client = client
     this.#request = request
-    this.#build = build
+    this.#requests = new Requests(request, build, plan.beforeRetry)
     this.#plan = plan
     this.#budgets = budgets
     this.#context = context
@@ -149,10 +114,7 @@ export class ClientCall implements Outgoing<Response> {
   #operation(exchange: Exchange<Response>, rest?: Rest): Operation {
     return (attempt) => {
       const { number } = attempt
-      const prepared = Effect.flatMap(this.#prepare(number, attempt.call.lastError), (request) =>
-        this.#fixForm(request)
-      )
-      return Effect.flatMap(prepared, (request) => {
+      return Effect.flatMap(this.#requests.for(number, attempt.call.lastError), (request) => {
         const added = { ...exchange.begin(number, () => attempt.timeLeft()), ...rest?.headers }
         const outgoing = HttpClientRequest.setHeaders(straightTo(rest?.url, request), added)
         const send = this.#send(exchange, outgoing, (response) =>
@@ -196,7 +158,7 @@ export class ClientCall implements Outgoing<Response> {
     rest: Rest | undefined
   ): Effect.Effect<Response, unknown> {
     const body = this.#watch(received)
-    const response = body ? this.#withBody(received, body.stream) : received
+    const response = body ? withBody(received, body.stream, this.wasRedirected(received)) : received
     const transient = exchange.receive(response)
     if (body && !rest && isReadAhead(this.#plan, response)) {
       const { readBody, attemptTimeout } = this.#plan
@@ -213,42 +175,6 @@ export class ClientCall implements Outgoing<Response> {
 
   #bodyOf({ stream }: Response): ReadableStream<Uint8Array> {
     return Stream.toReadableStreamWith(stream, this.#context)
-  }
-
-  #withBody(response: Response, body: ReadableStream<Uint8Array>): Response {
-    const { request, url, cookies } = response
-    const [redirected, type] = [this.wasRedirected(response), webOf(response)?.type ?? "default"]
-    const web = withFields(newResponse(body, response), { redirected, type })
-    const copy = HttpClientResponse.fromWeb(request, web)
-    return Object.defineProperties(copy, { url: { value: url }, cookies: { value: cookies } })
-  }
-
-  /** Encodes a form once, so that every attempt sends the same bytes. One that cannot be read is left to the client. */
-  #fixForm(request: Request): Effect.Effect<Request> {
-    if (request.body._tag !== "FormData") return Effect.succeed(request)
-    const source = request.body.formData
-    if (this.#form?.source !== source)
-      this.#form = { source, encoded: encodeForm(source, MAX_REPLAY_BYTES).catch(() => undefined) }
-    const { encoded } = this.#form
-    return Effect.map(
-      Effect.promise(() => encoded),
-      (form) =>
-        form ? HttpClientRequest.setBody(request, HttpBody.uint8Array(form.bytes, form.type)) : request
-    )
-  }
-
-  #prepare(attempt: number, error: unknown): Effect.Effect<Request, unknown> {
-    const { beforeRetry } = this.#plan
-    if (attempt === 1) return Effect.succeed(this.#request)
-    const revise = (request: Request): Effect.Effect<Request, unknown> =>
-      Effect.flatMap(runHook(beforeRetry, { request, attempt, error }), (revised) => {
-        if (revised === undefined) return Effect.succeed(request)
-        if (HttpClientRequest.isHttpClientRequest(revised)) return (this.#build = Effect.succeed(revised))
-        throw new TypeError(
-          `beforeRetry must return a request or nothing (got a value of type ${typeof revised}).`
-        )
-      })
-    return Effect.mapError(Effect.flatMap(this.#build, revise), permanent)
   }
 
   #resuming(response: Response): Response {
@@ -275,6 +201,6 @@ export class ClientCall implements Outgoing<Response> {
       },
       response
     )
-    return body ? this.#withBody(response, body) : response
+    return body ? withBody(response, body, this.wasRedirected(response)) : response
   }
 }

@@ -24,7 +24,7 @@ export const iterate = (stream: unknown): Opened => {
     const reader = stream.getReader()
     return { iterator: { next: () => reader.read() as never }, close: () => reader.cancel() }
   }
-  if (hasMethods(stream, "arrayBuffer", "clone"))
+  if (hasMethods<Response>(stream, "arrayBuffer", "clone"))
     throw new TypeError("Return the body of the response, not the response.")
   if (!hasMethods<AsyncIterable<unknown>>(stream, Symbol.asyncIterator))
     throw new TypeError(`Return an async iterable, or a Promise of one (got ${show(stream)}).`)

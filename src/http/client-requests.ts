@@ -1,0 +1,69 @@
+// The request that each attempt of an Effect HttpClient sends.
+import * as Effect from "effect/Effect"
+import * as HttpBody from "effect/http/HttpBody"
+import * as HttpClientRequest from "effect/http/HttpClientRequest"
+import * as UrlParams from "effect/http/UrlParams"
+import * as Option from "effect/Option"
+import { permanent } from "../errors/permanent.ts"
+import { runHook } from "../run/hooks.ts"
+import { type EncodedForm, encodeForm, isOneShot, MAX_REPLAY_BYTES } from "./bodies.ts"
+import type { HttpPlan } from "./options.ts"
+import { parseUrl } from "./origins.ts"
+
+type Request = HttpClientRequest.HttpClientRequest
+
+export const isReplayable = ({ body }: Request, replayStreams: boolean): boolean =>
+  body._tag === "Stream" ? replayStreams : !(body._tag === "Raw" && isOneShot(body.body))
+
+/** Credentials may be added further in, out of our reach, so another origin is reached only by redirect. */
+export const straightTo = (url: URL | undefined, request: Request): Request => {
+  if (!url || url.origin !== parseUrl(request.url)?.origin) return request
+  // Not `setUrl`, which would encode the query anew.
+  const { method, headers, body } = request
+  return HttpClientRequest.makeWith(method, url.href, UrlParams.empty, Option.none(), headers, body)
+}
+
+export class Requests {
+  readonly #first: Request
+  readonly #beforeRetry: HttpPlan["beforeRetry"]
+  /** The client's own steps, such as adding a token, run for each attempt until `beforeRetry` takes over. */
+  #build: Effect.Effect<Request, unknown>
+  #form: { readonly source: FormData; readonly encoded: Promise<EncodedForm | undefined> } | undefined
+
+  constructor(first: Request, build: Effect.Effect<Request, unknown>, beforeRetry: HttpPlan["beforeRetry"]) {
+    this.#first = first
+    this.#build = build
+    this.#beforeRetry = beforeRetry
+  }
+
+  for(attempt: number, lastError: unknown): Effect.Effect<Request, unknown> {
+    return Effect.flatMap(this.#prepare(attempt, lastError), (request) => this.#fixForm(request))
+  }
+
+  /** Encodes a form once, so that every attempt sends the same bytes. One that cannot be read is left to the client. */
+  #fixForm(request: Request): Effect.Effect<Request> {
+    if (request.body._tag !== "FormData") return Effect.succeed(request)
+    const source = request.body.formData
+    if (this.#form?.source !== source)
+      this.#form = { source, encoded: encodeForm(source, MAX_REPLAY_BYTES).catch(() => undefined) }
+    const { encoded } = this.#form
+    return Effect.map(
+      Effect.promise(() => encoded),
+      (form) =>
+        form ? HttpClientRequest.setBody(request, HttpBody.uint8Array(form.bytes, form.type)) : request
+    )
+  }
+
+  #prepare(attempt: number, error: unknown): Effect.Effect<Request, unknown> {
+    if (attempt === 1) return Effect.succeed(this.#first)
+    const revise = (request: Request): Effect.Effect<Request, unknown> =>
+      Effect.flatMap(runHook(this.#beforeRetry, { request, attempt, error }), (revised) => {
+        if (revised === undefined) return Effect.succeed(request)
+        if (HttpClientRequest.isHttpClientRequest(revised)) return (this.#build = Effect.succeed(revised))
+        throw new TypeError(
+          `beforeRetry must return a request or nothing (got a value of type ${typeof revised}).`
+        )
+      })
+    return Effect.mapError(Effect.flatMap(this.#build, revise), permanent)
+  }
+}
