@@ -13,7 +13,7 @@ export const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1
 export const other = (name) => resolve(".ci/runtimes/node_modules/.bin", name)
 export const nodes = { "Node 20": other("node"), "Node 24": process.execPath }
 
-const versionOf = (name) =>
+export const versionOf = (name) =>
   `${name}@${JSON.parse(readFileSync(`node_modules/${name}/package.json`, "utf8")).version}`
 
 export const run = async (command, args, cwd = home) => {

@@ -7,8 +7,9 @@ import { rmSync, writeFileSync } from "node:fs"
 import { resolve } from "node:path"
 import { buildSync } from "esbuild"
 import { codeBlocks, printedBy } from "../test/docs/blocks.ts"
+import { chatAnswer, redirectTo, refusalOf } from "../test/docs/example-com.ts"
 import { startFlakyServer } from "./flaky-server.mjs"
-import { env, holds, home, install, nodes, other, run } from "./packed.mjs"
+import { env, holds, home, install, nodes, other, run, versionOf } from "./packed.mjs"
 
 const bundle = (entry) =>
   buildSync({ entryPoints: [`${home}/${entry}`], bundle: true, minify: true, format: "esm", write: false })
@@ -54,6 +55,26 @@ const inChromium = async (dead) => {
   }
 }
 
+/** Runs a block of the README, with a flaky server on loopback for example.com. */
+const runExample = async (node, block) => {
+  let requests = 0
+  const server = await startFlakyServer((_, response) =>
+    response
+      .writeHead(refusalOf(block, ++requests) ?? 200, { "content-type": "application/json" })
+      .end(chatAnswer)
+  )
+  try {
+    writeFileSync(`${home}/redirect.mjs`, redirectTo(server.url))
+    writeFileSync(`${home}/readme.mjs`, block.code)
+    Object.assign(env, { OPENAI_API_KEY: "dummy" })
+    const output = await run(node, ["--import", "./redirect.mjs", "readme.mjs"])
+    assert.deepEqual(output.split("\n"), printedBy(block))
+    assert.ok(requests > 1, `${block.name} made no retry`)
+  } finally {
+    server.close()
+  }
+}
+
 const [server, dead] = [await startFlakyServer(), await startFlakyServer()]
 dead.close()
 try {
@@ -72,13 +93,6 @@ try {
 
   for (const [name, node] of Object.entries(nodes)) {
     holds(`${name}, by require`, await run(node, ["require.cjs"]), /^required$/)
-    for (const [index, block] of codeBlocks("README.md")
-      .filter(({ language }) => language === "js")
-      .entries()) {
-      writeFileSync(`${home}/readme.mjs`, block.code)
-      assert.deepEqual((await run(node, ["readme.mjs"])).split("\n"), printedBy(block))
-      console.log(`ok  ${name}, the README's example ${index + 1}`)
-    }
   }
 
   const compilers = { "TypeScript 5.9": other("tsc"), "TypeScript 7": resolve("node_modules/.bin/tsc") }
@@ -102,6 +116,15 @@ try {
         JSON.stringify({ compilerOptions, include: ["types/*.types.ts"] })
       )
       holds(`${name}, ${moduleResolution}`, await run(tsc, ["-p", "."]), /^$/)
+    }
+  }
+
+  // Last, and only for an example that imports it, so that all else runs without the SDK.
+  for (const block of codeBlocks("README.md").filter(({ language }) => language === "js")) {
+    if (block.code.includes(`from "openai"`)) await run("npm", ["install", versionOf("openai")])
+    for (const [name, node] of Object.entries(nodes)) {
+      await runExample(node, block)
+      console.log(`ok  ${name}, the example ${block.name}`)
     }
   }
 } finally {

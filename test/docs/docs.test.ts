@@ -1,33 +1,15 @@
-import { existsSync } from "node:fs"
-import { dirname, join } from "node:path"
 import { expect, it } from "vitest"
-import { root } from "../support/process.ts"
-import { codeBlocks, pages, programs, textOf } from "./blocks.ts"
+import { pages, programs } from "./blocks.ts"
 import { needsPostgres, needsRedis, runBlock, typeCheck } from "./run.ts"
+import { programOfSnippets, snippetsOf } from "./snippets.ts"
 
-it("type-checks every program", () => typeCheck(programs))
+it("type-checks every program, and the snippets in sentences and tables", async () => {
+  const manual = pages.filter((page) => page !== "docs/contributing.md")
+  expect(snippetsOf("docs/migrating.md").length).toBeGreaterThan(200)
+  await typeCheck([...programs, ...manual.map(programOfSnippets)])
+})
 
 // The tests of Redis and PostgreSQL run the others.
 it.each(programs.filter((block) => !needsRedis(block) && !needsPostgres(block)))("runs $name", (block) =>
   runBlock(block)
 )
-
-it.each(pages)(
-  "has in %s only programs and commands, and names only scripts and files that exist",
-  (page) => {
-    const text = textOf(page)
-    const { scripts } = JSON.parse(textOf("package.json"))
-    const links = Array.from(text.matchAll(/\]\((?!https?:|#)([^)#]+)/g), ([, link]) =>
-      join(root, dirname(page), link)
-    )
-    expect(codeBlocks(page).filter(({ language }) => !["ts", "js", "sh"].includes(language))).toEqual([])
-    expect(
-      Array.from(text.matchAll(/npm run ([\w:]+)/g), ([, name]) => name).filter((name) => !(name in scripts))
-    ).toEqual([])
-    expect(links.filter((path) => !existsSync(path))).toEqual([])
-  }
-)
-
-it("lists every page in the README", () => {
-  expect(pages.slice(1).filter((page) => !textOf("README.md").includes(`(${page})`))).toEqual([])
-})

@@ -6,30 +6,18 @@ import { git, gitRepository } from "../support/archives.ts"
 import { exec, root, scratchFolder } from "../support/process.ts"
 import { answer, file, serve } from "../support/servers.ts"
 import { printedBy } from "./blocks.ts"
+import { chatAnswer, redirectTo, refusalOf } from "./example-com.ts"
 import { events, pages, streamedChat } from "./streams.ts"
 
 export const needsRedis = ({ code }) => code.includes("REDIS_URL")
 export const needsPostgres = ({ code }) => code.includes("DATABASE_URL")
 
-const chat = answer(
-  200,
-  { "content-type": "application/json" },
-  `{"choices":[{"message":{"content":"Hello"}}]}`
-)
+const chat = answer(200, { "content-type": "application/json" }, chatAnswer)
 
 const flakyGrpc = async () => {
   const { serveGrpc } = await import("../support/grpc.ts")
   return (await serveGrpc({ code: 14 }, { code: 0 })).address
 }
-
-const redirectTo = (url) => `
-  const real = globalThis.fetch
-  const local = (url) => String(url).replace(/^https:\\/\\/(\\w+\\.)?example\\.com/, "${url}")
-  globalThis.fetch = async (input, init) => {
-    const request = new Request(input, init)
-    if (local(request.url) === request.url) throw new Error("The docs may call only example.com")
-    return real(local(request.url), request)
-  }`
 
 export const runBlock = async (block, extraEnv = {}) => {
   const [folder, repository] = [scratchFolder(), gitRepository()]
@@ -37,7 +25,7 @@ export const runBlock = async (block, extraEnv = {}) => {
   const server = await serve((req, res, n) => {
     const { authorization } = req.headers
     if (authorization === "Bearer expired") return answer(401)(req, res)
-    if (n === 1) return answer(503)(req, res)
+    if (refusalOf(block, n)) return answer(refusalOf(block, n))(req, res)
     if (req.url.endsWith(".gz")) return archive(req, res, n)
     if (req.url === "/events") return events(req, res, n)
     if (req.url.startsWith("/items?cursor=")) return pages(req, res, n)

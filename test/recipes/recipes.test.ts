@@ -1,4 +1,4 @@
-// Composing with what Effect already has. docs/recipes.md tells of each of these.
+// Composing with what Effect already has. docs/effect.md tells of each of these.
 import { expect, it } from "@effect/vitest"
 import { Clock, Duration, Effect, Layer, ManagedRuntime, Result, Schedule, Schema, Semaphore } from "effect"
 import { policies, retry, retryP } from "effect-retry"
