@@ -15,7 +15,8 @@ declare const options: RetryOptions<number, "busy">
 declare const client: HttpClient.HttpClient
 
 export const breaker = Breaker.make({ failures: { ratio: 0.5, of: 20 }, openFor: "10s" })
-export const shared = await Breaker.connect({ key: "a", send: async (command) => command[0] })
+export const connecting = Breaker.connect({ key: "a", send: async (command) => command[0] })
+declare const shared: Awaited<typeof connecting>
 typeOf(breaker.state()).is<BreakerState>()
 typeOf(shared.state()).is<Promise<BreakerState>>()
 
