@@ -106,12 +106,19 @@ it.each([
   [scenarios.outage({ rate: 1, lasts: "2 days" }), "scenario.startOf must be under a day"],
   [custom(() => {}, { calls: 2, startOf: (call) => 5 - call }), "never go back"],
   [custom((request) => request.fail("1 second")), "latency must be a number of milliseconds from 0"],
-  [custom((request) => request.fail()), "passed its limit of 2000030 requests"],
   [custom(() => {}, { faultEnds: "5 seconds" }), "scenario.faultEnds must be a number"],
   [scenarios.outage, "scenario must be a scenario, such as scenarios.outage()"],
   [undefined, "scenario must be a scenario"]
 ])("refuses what is too large or makes no sense: %#", (scenario, message) => {
   expect(() => simulate({ policy: { attempts: Infinity, delay: 0 }, scenario })).toThrow(message)
+})
+
+// Reaching the limit takes two million requests, which are slow to play while coverage is counted.
+it("ends a run whose calls never do", { timeout: 180_000 }, () => {
+  const scenario = custom((request) => request.fail())
+  expect(() => simulate({ policy: { attempts: Infinity, delay: 0 }, scenario })).toThrow(
+    "passed its limit of 2000030 requests"
+  )
 })
 
 describe("scenarios", () => {
