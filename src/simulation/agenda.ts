@@ -35,7 +35,7 @@ export class Agenda {
 
   /** Runs tasks, and those that they add, until none is due before the horizon. */
   run(horizon: number): void {
-    while (this.#keys[0]! < horizon) {
+    while ((this.#keys[0] ?? Infinity) < horizon) {
       const key = this.#popKey()
       const page = (this.#open = this.#pages.get(key)!)
       if (page.length > SMALL) page.sort((a, b) => a.time - b.time)
