@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process"
 import { availableParallelism, cpus } from "node:os"
 
 const SUITES = [
+  "faults",
   "success",
   "failure",
   "size",
