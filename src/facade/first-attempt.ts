@@ -20,12 +20,12 @@ import { onAbort, signalOwners } from "../run/signals.ts"
 import { tracing } from "../run/tracing.ts"
 
 /** Whether nothing wraps or watches the first attempt. A signal of ours brings an outer attempt, which does. */
-export const needsNoFiber = (plan: Plan): boolean =>
+export const needsNoFiber = (plan: Plan, signal: Plan["signal"]): boolean =>
   Math.min(plan.deadline, plan.attemptTimeout) === Infinity &&
   !(plan.name && tracing.span) &&
   plan.retryExhausted &&
   !(plan.breaker ?? plan.hedge ?? plan.until ?? plan.schedule ?? plan.onSuccess) &&
-  !(plan.signal && signalOwners.has(plan.signal))
+  !(signal && signalOwners.has(signal))
 
 /** A Call is made only if it must note its start. Otherwise the ledger's serial number is all that it will need. */
 type Begun = Call<Plan> | number
@@ -40,19 +40,19 @@ const begin = (plan: Plan): Begun => {
 const callAfter = (plan: Plan, begun: Begun): Call<Plan> =>
   typeof begun === "number" ? Call.afterBreak(plan, Context.empty(), plainHost.warn, begun) : begun
 
-const handOver = <A>(call: Call<Plan>, fn: PlainFunction<A>, error: unknown): Promise<A> =>
-  toPromise(
-    joinLoop(new Job(call, plainOperation(fn), plainHost), Cause.fail(error)),
-    call.plan.signal,
-    true
-  ) as Promise<A>
-
-export const attemptWithoutFiber = <A>(plan: Plan, fn: PlainFunction<A>): Promise<A> => {
-  const { signal } = plan
+export const attemptWithoutFiber = <A>(
+  plan: Plan,
+  fn: PlainFunction<A>,
+  signal: Plan["signal"],
+  throttle?: Plan["throttle"]
+): Promise<A> => {
   if (signal?.aborted) return Promise.reject(signal.reason)
   const begun = begin(plan)
   const context = new LazyContext()
-  const onError = (error: unknown): Promise<A> => handOver(callAfter(plan, begun), fn, error)
+  const onError = (error: unknown): Promise<A> => {
+    const job = new Job(callAfter(plan, begun), plainOperation(fn), plainHost, throttle)
+    return toPromise(joinLoop(job, Cause.fail(error)), signal, true) as Promise<A>
+  }
 
   let attempt: Promise<A>
   try {

@@ -6,19 +6,20 @@ import type { Queue } from "../../limits/throttle/queue.ts"
 import type { Job } from "../job.ts"
 import type { PlainFunction } from "../plain.ts"
 import type { Plan } from "../plan.ts"
+import type { Throttling } from "../throttling.ts"
 import { CallPlace } from "./call-place.ts"
 import { BareContext, enclosingTurn } from "./nesting.ts"
 import { Turn } from "./turn.ts"
 
-/** Gives `run` a plan and a function that hold the turn through the first attempt. `undefined` if there is none now. */
+/** Gives `run` a function and a throttle that hold the turn through the first attempt. `undefined` if there is none now. */
 export const withFirstTurn = <Result>(
   queue: Queue,
   plan: Plan,
   fn: PlainFunction<unknown>,
-  run: (plan: Plan, fn: PlainFunction<unknown>) => Result
+  run: (fn: PlainFunction<unknown>, throttle: Throttling) => Result
 ): Result | undefined => {
-  // An abort must free the slot, and an outer attempt must lend one: both are left to the loop.
-  if (plan.signal || enclosingTurn(Context.empty())) return undefined
+  // An outer attempt must lend its slot, which is left to the loop.
+  if (enclosingTurn(Context.empty())) return undefined
   const now = queue.attend(Context.empty(), true)
   if (!queue.isOpen(now)) return undefined
   const turn = new Turn({ queue, outer: undefined, unref: plan.unref }, plan.cost, 0)
@@ -46,5 +47,5 @@ export const withFirstTurn = <Result>(
   }
   // The call gets a place only when its first attempt has failed, and the loop takes over.
   const placeFor = (job: Job): CallPlace => new CallPlace(queue, job).afterFirst(turn, failure)
-  return run({ ...plan, throttle: { placeFor } }, inTurn)
+  return run(inTurn, { placeFor })
 }
