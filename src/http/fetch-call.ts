@@ -29,6 +29,15 @@ export interface FetchPlan extends HttpPlan {
   readonly maxReplayBytes: number
 }
 
+/** A hook may clone a response, and then cancelling our half frees nothing: only an abort does. */
+export const hooksSeeResponses = (plan: FetchPlan): boolean => {
+  const { retryIf, retryAfter, backoff, parts, schedule, onRetry, until } = plan
+  return (
+    typeof backoff !== "string" ||
+    (retryIf ?? retryAfter ?? parts ?? schedule ?? onRetry ?? until) !== undefined
+  )
+}
+
 export class FetchCall implements Outgoing<Response> {
   readonly method: string
   readonly url: string
@@ -96,7 +105,7 @@ export class FetchCall implements Outgoing<Response> {
     const args = rest?.url ? this.#straightTo(rest.url, ready) : ready
     const [input, init] = args
 
-    const breaker = this.#hooksSeeResponses() ? new AbortController() : undefined
+    const breaker = hooksSeeResponses(this.#plan) ? new AbortController() : undefined
     const signals: Array<AbortSignal> = []
     if (this.#request.signal) signals.push(this.#request.signal)
     if (breaker) signals.push(breaker.signal)
@@ -169,15 +178,6 @@ export class FetchCall implements Outgoing<Response> {
   #mayBeCut(): boolean {
     const { deadline, attemptTimeout, hedge } = this.#plan
     return Math.min(deadline, attemptTimeout) < Infinity || hedge !== undefined
-  }
-
-  // A hook may clone a response, and then cancelling our half frees nothing: only an abort does.
-  #hooksSeeResponses(): boolean {
-    const { retryIf, retryAfter, backoff, parts, schedule, onRetry, until } = this.#plan
-    return (
-      typeof backoff !== "string" ||
-      (retryIf ?? retryAfter ?? parts ?? schedule ?? onRetry ?? until) !== undefined
-    )
   }
 
   /** Left until after the wait, which gives a hook that is reading its clone time to finish. */

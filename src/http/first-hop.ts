@@ -5,7 +5,7 @@ import { watchHops } from "./hop-watch.ts"
 import { withFields } from "./responses.ts"
 
 /** Bun shows no redirect to a watcher, but its own fetch hands one over when asked. A wrapper might not. */
-const isBunsOwn = (send: typeof fetch): boolean =>
+export const isBunsOwn = (send: typeof fetch): boolean =>
   globalThis.process?.versions?.bun !== undefined && String(send).includes("fetch() { [native code] }")
 
 /** Follows a redirect as the Fetch standard does, and leaves any further ones to `fetch`. */

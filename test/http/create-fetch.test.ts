@@ -7,7 +7,7 @@ import { Agent } from "undici"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { failureOf, watch } from "../support/clients.ts"
 import { boom } from "../support/entries.ts"
-import { collectGarbage } from "../support/process.ts"
+import { collectGarbage, tick } from "../support/process.ts"
 import { answer, drop, endless, serve } from "../support/servers.ts"
 import { thrower } from "../support/timers.ts"
 
@@ -153,6 +153,33 @@ describe("is fetch", () => {
     expect(server.requests).toHaveLength(2)
     vi.stubGlobal("fetch", async () => new Response("stubbed"))
     expect(await (await early(server.url)).text()).toBe("stubbed")
+  })
+
+  it.each([
+    ["copies init at once", (inner) => (input, init) => inner(input, { ...init })],
+    ["makes a Request at once", (inner) => (input, init) => inner(new Request(input, init))],
+    ["waits, and passes init on", (inner) => async (input, init) => (await tick(), inner(input, init))]
+  ])("as the global fetch, can be wrapped by one that %s", async (_, wrap) => {
+    onTestFinished(() => void vi.unstubAllGlobals())
+    const server = await serve(503)
+    vi.stubGlobal("fetch", quick({ attempts: 3 }))
+    vi.stubGlobal("fetch", wrap(fetch))
+    const responses = await Promise.all([fetch(server.url), fetch(server.url, { method: "PUT", body: "a" })])
+    expect(responses.map(({ status }) => status)).toEqual([503, 503])
+    expect(bodies(server).sort()).toEqual(["", "", "", "a", "a", "a"])
+  })
+
+  it("still retries another call that a wrapper of the global fetch makes through it", async () => {
+    onTestFinished(() => void vi.unstubAllGlobals())
+    const [server, log] = [await serve(200), await serve(503, 200)]
+    const [client, real] = [quick(), fetch]
+    let logged
+    vi.stubGlobal("fetch", (input, init) => {
+      if (input === server.url) logged = client(log.url)
+      return real(input, init)
+    })
+    await client(server.url)
+    expect((await logged).status).toBe(200)
   })
 
   it("serves as the fetch of openapi-fetch", async () => {
