@@ -8,6 +8,7 @@ import { invalid } from "../errors/invalid-policy.ts"
 import { retry } from "../facade/retry.ts"
 import * as Field from "../options/fields.ts"
 import { quick } from "../policy/policies.ts"
+import { holdFolder } from "./leftovers.ts"
 import { fileError, onDisk, type Resource, resource, type ResourceError } from "./resource.ts"
 
 type Remover = (path: string) => unknown
@@ -50,11 +51,13 @@ export const emptyFolder = (path: string): Effect.Effect<unknown, ResourceError>
     (names) => Effect.forEach(names, (name) => removeFolder(join(path, name)))
   )
 
-export const newTempDir = (remover?: Remover): Effect.Effect<string, ResourceError, Scope.Scope> =>
-  Effect.acquireRelease(
-    onDisk(async () => mkdtemp(join(await realpath(tmpdir()), "effect-retry-"))),
-    (path) => removeFolder(path, remover)
-  )
+export const newTempDir = (remover?: Remover): Effect.Effect<string, ResourceError, Scope.Scope> => {
+  const make = onDisk(async () => mkdtemp(join(await realpath(tmpdir()), "effect-retry-")))
+  // A remover may mean to keep the folder, and cannot be waited for as the process exits.
+  return remover
+    ? Effect.acquireRelease(make, (path) => removeFolder(path, remover))
+    : holdFolder(make, removeFolder)
+}
 
 /**
  * A new temporary folder. Its removal copes with read-only files, and retries while it is busy.

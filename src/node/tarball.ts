@@ -13,6 +13,7 @@ import * as Field from "../options/fields.ts"
 import { retryWith } from "../run/retry.ts"
 import { Download } from "./download.ts"
 import { emptyFolder, removeFolder } from "./folders.ts"
+import { holdFolder } from "./leftovers.ts"
 import { fileError, onDisk, type Resource, resource, ResourceError, retryField } from "./resource.ts"
 import { loadTar, unpack } from "./unpack.ts"
 
@@ -67,10 +68,7 @@ const claim = (folder: string): Effect.Effect<unknown, ResourceError, Scope.Scop
     try: () => mkdir(folder),
     catch: (error) => (peek(error, "code") === "EEXIST" ? exists : fileError(error))
   })
-  return Effect.andThen(
-    parents,
-    Effect.acquireRelease(make, () => removeFolder(folder))
-  )
+  return Effect.andThen(parents, holdFolder(Effect.as(make, folder), removeFolder))
 }
 
 /** An interruption waits for the work to stop, so that nothing is written after the folder is removed. */

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { writeFileSync } from "node:fs"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
-import { listing, outsideFolder } from "../support/archives.ts"
+import { craft, listing, outsideFolder } from "../support/archives.ts"
 import { scratchFolder } from "../support/process.ts"
 import { interrupt, PRELUDE } from "../support/script.ts"
 import { serve } from "../support/servers.ts"
@@ -169,4 +169,37 @@ it.each([
   expect(await script.ended).toBe(name)
   await server.requests[0].closed
   await vi.waitFor(() => expect(script.left()).toEqual([]), { timeout: 20_000 })
+})
+
+describe("a script that ends with a folder still held", () => {
+  it.each([
+    ["process.exit", "process.exit(3)", 3],
+    ["an uncaught error", `setImmediate(() => { throw new Error("boom") }); await sleep(60_000)`, 1]
+  ])("removes it after %s, and keeps the status", async (_, ending, status) => {
+    const script = startGroup(`await tempDir().use(() => tempDir().use(async (dir) => {
+      fs.writeFileSync(dir + "/file", "")
+      ${ending}
+    }))`)
+    expect([await script.ended, script.left()]).toEqual([status, []])
+  })
+
+  it("removes an unpacked archive too", async () => {
+    const server = await serve((_, res) => res.end(craft([{ path: "top/a", body: "a" }])))
+    const script = startGroup(`const { tarball } = await import("effect-retry/node")
+      await tarball("${server.url}/a.tar", { dir: process.env.TMPDIR + "/out" }).use((dir) =>
+        process.exit(fs.existsSync(dir + "/a") ? 3 : 4))`)
+    expect([await script.ended, script.left()]).toEqual([3, []])
+  })
+
+  it("leaves it to a remover of the script's own", async () => {
+    const script = startGroup(`await tempDir({ remover() {} }).use(() => process.exit(3))`)
+    expect([await script.ended, script.left().length]).toEqual([3, 1])
+  })
+
+  it("does not touch a path that it has given back", async () => {
+    const script = startGroup(`const before = process.listenerCount("exit")
+      fs.mkdirSync(await tempDir().use((dir) => dir))
+      process.exit(process.listenerCount("exit") - before)`)
+    expect([await script.ended, script.left().length]).toEqual([0, 1])
+  })
 })
