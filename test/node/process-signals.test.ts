@@ -184,7 +184,7 @@ describe("a script that ends with a folder still held", () => {
   })
 
   it("removes an unpacked archive too", async () => {
-    const server = await serve((_, res) => res.end(craft([{ path: "top/a", body: "a" }])))
+    const server = await serve((_, res) => res.end(craft({ path: "top/a", body: "a" })))
     const script = startGroup(`const { tarball } = await import("effect-retry/node")
       await tarball("${server.url}/a.tar", { dir: process.env.TMPDIR + "/out" }).use((dir) =>
         process.exit(fs.existsSync(dir + "/a") ? 3 : 4))`)
