@@ -43,6 +43,11 @@ const rows = [
   [429, { ratelimit: "limit=9, remaining=0, reset=5" }, 5000],
   [429, openAi(["0", "6s"], ["90", "50s"]), 6000],
   [429, openAi(["0", "20ms"], ["0", "0m1.5s"]), 1500],
+  [429, { ratelimit: `"one, r=0;t=9, two";r=4, "b";r=0;t=12` }, 12_000],
+  [429, { ratelimit: `"one, r=0;t=9, two";r=4, "b";r=0` }, undefined],
+  [429, openAi(["0", "30s"], ["0", "10.25ms"]), 30_000],
+  [429, openAi(["0", "10.25ms"], ["1", ""]), 10.25],
+  [429, openAi(["0", "1.25s"], ["0", "x50s"]), 1250],
   [429, openAi(["0", "soon"], ["0", ""]), undefined],
   ...["soon", "-3", "+3", "", "1e3", "0x10", "3 s", "1.", "5, 5", "2030-01-01"].map((junk) => [
     503,
@@ -50,6 +55,22 @@ const rows = [
     undefined
   ])
 ]
+
+it("reads Go's hours and minutes", () =>
+  expect(hint(openAi(["0", "10h10m"], ["1", ""]), 429)).toBe(36_600_000))
+
+it.each([date, "Sun Nov  6 08:49:37 1994"])(
+  "takes no date with other text around it, or in it: %s",
+  (text) => {
+    const changed = [
+      `1 ${text}`,
+      `${text} 1`,
+      text.replace("08:49:37", "8:4:3:70"),
+      text.replace("Sun", "S1n")
+    ]
+    expect(changed.map(dateOf)).toEqual(changed.map(() => undefined))
+  }
+)
 
 it("runs in a zone that is not UTC", () => {
   expect(new Date(0).getTimezoneOffset()).toBe(300)

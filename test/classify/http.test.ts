@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { responseKind } from "../../src/classify/http.ts"
+import { isTransient, responseKind, statusKind } from "../../src/classify/http.ts"
 
 it.each([
   ["throttled", [429], {}],
@@ -22,4 +22,9 @@ it.each([
     expect(responseKind({ status, headers })).toBe(kind)
     expect(responseKind(new Response(null, { status, headers }))).toBe(kind)
   }
+})
+
+it("takes only the statuses that may pass for transient", () => {
+  expect([200, 302, 404, 425, 429, 503, 507].filter(isTransient)).toEqual([425, 429, 503])
+  expect(statusKind(302)).toBe("unknown")
 })

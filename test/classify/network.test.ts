@@ -14,7 +14,8 @@ const codes = {
   permanent: `CERT_HAS_EXPIRED DEPTH_ZERO_SELF_SIGNED_CERT SELF_SIGNED_CERT_IN_CHAIN UNABLE_TO_VERIFY_LEAF_SIGNATURE
     INVALID_CA ERR_TLS_CERT_ALTNAME_INVALID ERR_SSL_WRONG_VERSION_NUMBER EPROTO EACCES ERR_INVALID_URL
     ERR_INVALID_ARG_TYPE ERR_FR_TOO_MANY_REDIRECTS HPE_HEADER_OVERFLOW UND_ERR_INVALID_ARG UND_ERR_CLOSED
-    UND_ERR_REQ_CONTENT_LENGTH_MISMATCH TooManyRedirects UnexpectedRedirect`
+    UND_ERR_REQ_CONTENT_LENGTH_MISMATCH TooManyRedirects UnexpectedRedirect ERR_OSSL_EVP_UNSUPPORTED
+    UnsupportedRedirectProtocol InvalidURL`
 }
 
 it.each(Object.entries(codes))("knows the %s codes, at any depth", (kind, list) => {
@@ -25,7 +26,27 @@ it.each(Object.entries(codes))("knows the %s codes, at any depth", (kind, list) 
   }
 })
 
+it("does not know a code that only holds one of those", () => {
+  const open =
+    /^(HPE_INVALID|ERR_(O?SSL|TLS|INVALID|FR)_|UNABLE|UND_ERR_(INVALID|CLOSED|REQ_)|Un\w+Redirect)|CERT_/
+  const longer = Object.values(codes)
+    .flatMap((list) => list.split(/\s+/))
+    .flatMap((code) => [
+      ...(/_CERT(_|$)/.test(code) ? [] : [`X${code}`]),
+      ...(open.test(code) ? [] : [`${code}X`])
+    ])
+  expect(longer.filter((code) => networkKind(coded(code)) && code !== "HPE_HEADER_OVERFLOWX")).toEqual([])
+})
+
 it.each([
+  [coded("UND_ERR_ABORTED", { message: "No Proxy response (503)" }), undefined],
+  [coded("OTHER", { message: "Proxy response (503) !== 200" }), undefined],
+  [coded("UND_ERR_ABORTED", { cause: coded("EPIPE") }), "uncertain"],
+  [coded("ERR_TLS_HANDSHAKE_TIMEOUT"), undefined],
+  ...["RedirectURLTooLong", "InvalidRedirectURL", "CRL_HAS_EXPIRED"].map((code) => [
+    coded(code),
+    "permanent"
+  ]),
   [coded("ETIMEDOUT", { errors: [coded("ETIMEDOUT", { syscall: "connect" })] }), "unapplied"],
   [coded("ETIMEDOUT", { erroredSysCall: "connect" }), "unapplied"],
   [coded("ENOENT", { syscall: "connect" }), "unapplied"],

@@ -1,6 +1,7 @@
 // Rows that no server in these tests brings about, in the shapes that the clients' sources give them.
 import { S3ServiceException } from "@aws-sdk/client-s3"
-import { classify } from "effect-retry"
+import { CircuitOpen } from "effect-retry/breaker"
+import { classify, Throttled } from "effect-retry"
 import { ReplyError } from "ioredis"
 import pg from "pg"
 import { SimpleError } from "redis"
@@ -62,16 +63,85 @@ describe.each([
   ],
   ["ioredis", (word) => new ReplyError(`${word} and so on`), redis],
   ["node-redis", (word) => new SimpleError(`${word} and so on`), redis],
-  ["a system", (code) => error({ code }), { unapplied: "EBUSY" }],
+  [
+    "a system, axios or got",
+    (code) => error({ code }),
+    {
+      unapplied: "EBUSY EAGAIN",
+      uncertain: "ERR_NETWORK ERR_BAD_RESPONSE ERR_HTTP_CONTENT_LENGTH_MISMATCH",
+      permanent: "ENOENT EISDIR ENOTDIR EEXIST ERR_TOO_MANY_REDIRECTS"
+    }
+  ],
+  [
+    "gRPC",
+    (code) => error({ code: Number(code.replace("~", "9")), metadata: { get: () => [] } }),
+    {
+      throttled: "8",
+      unapplied: "10",
+      uncertain: "4 14",
+      permanent: "1 2 3 5 6 7 9 11 12 13 15 16",
+      unknown: "0 17"
+    }
+  ],
+  [
+    "a language model's stream",
+    (type) => error({ error: { type } }),
+    {
+      throttled: "rate_limit_error",
+      uncertain: "server_error overloaded_error api_error timeout_error",
+      permanent: `invalid_request_error authentication_error permission_error billing_error not_found_error
+        insufficient_quota enforced_spend_limit_reached contract_spend_limit_reached`
+    }
+  ],
+  [
+    "Effect, under reason,",
+    (_tag) => error({ reason: { _tag } }),
+    {
+      throttled: "RateLimitError RateLimitExceeded",
+      unapplied: "DeadlockError SerializationError",
+      permanent: "InvalidUrlError EncodeError BadArgument"
+    }
+  ],
+  [
+    "this package",
+    (_tag) => error({ _tag }),
+    {
+      throttled: "Throttled",
+      unapplied: "CircuitOpen",
+      uncertain: "AttemptTimeout DeadlineExceeded",
+      permanent: "InvalidPolicy"
+    }
+  ],
+  [
+    "an error's name",
+    (name) => error({ name }),
+    {
+      uncertain: "MaxRetriesPerRequestError SocketClosedUnexpectedlyError",
+      permanent: "AbortError APIUserAbortError CanceledError ReferenceError RangeError"
+    }
+  ],
   [
     "SQLite",
     (code) => error({ code }),
-    { unapplied: "SQLITE_LOCKED_SHAREDCACHE", unknown: "SQLITE_ERROR_RETRY" }
+    { permanent: "SQLITE_ERROR", unknown: "SQLITE_ERROR_RETRY MY_SQLITE_BUSY" }
   ]
 ])("%s", (_, make, kinds) => {
   it.each(Object.entries(kinds))("has codes that are %s", (kind, codes) =>
     expect(codes.split(/\s+/).filter((code) => classify(make(code)).kind !== kind)).toEqual([])
   )
+
+  it("does not know a code that only holds one of those", () => {
+    const { unknown: _, ...known } = kinds
+    const longer = Object.values(known)
+      .flatMap((codes) => codes.split(/\s+/))
+      .flatMap((code) => [`~${code}`, `${code}~`])
+      // Any name that ends so is taken for a timeout.
+      .filter((code) => code !== "~RequestTimeout")
+    const lookAlikes = longer.map((code) =>
+      code.replace(/^~(.*)\/.*|^(.*)\/.*~$/, (_, a, b) => (a ? `~${a}` : `${b}~`))
+    )
+    expect(lookAlikes.filter((code) => classify(make(code)).kind !== "unknown")).toEqual([])
+  })
 })
 
 it.each([
@@ -80,5 +150,57 @@ it.each([
   [mongodb(112, "TransientTransactionError"), "unapplied"],
   [mongodb(91, "TransientTransactionError", "UnknownTransactionCommitResult"), "uncertain"],
   [mongodb(11000), "permanent"],
-  [mongodb(8), "unknown"]
+  [mongodb(8), "unknown"],
+  [Object.assign(mongodb(8), { name: "AbortError" }), "permanent"],
+  [aws("Expired", { $metadata: { httpStatusCode: 400, credentialsInvalidated: true } }), "unapplied"],
+  [error({ code: "SQLITE_LOCKED_SHAREDCACHE" }), "unapplied"],
+  [error({ code: "8", metadata: { get: () => [] } }), "unknown"],
+  [error({ code: ["EBUSY"] }), "unknown"],
+  [error({ name: "ReplyErrors", message: "LOADING it" }), "unknown"],
+  [error({ name: "NoReplyError", message: "LOADING it" }), "unknown"],
+  [error({ name: "AbortError", command: { name: "get" } }), "uncertain"],
+  [error({ command: { name: "get" } }), "unknown"],
+  [new Error("Connection is closed."), "uncertain"],
+  [new Error("Connection terminated unexpectedly"), "uncertain"],
+  [new Error("Request timed out."), "uncertain"],
+  [new Error("Request was aborted."), "permanent"],
+  [error({ data: { error: { type: "insufficient_quota" } }, status: 429 }), "permanent"],
+  [error({ error: { type: "server_error" }, status: 400 }), "permanent"],
+  [error({ error: { type: "rate_limit_error" }, response: {} }), "unknown"],
+  [error({ status: 409, retryable: true }), "uncertain"],
+  [error({ status: 599, headers: { "x-should-retry": " true " } }), "uncertain"],
+  [error({ status: 600, headers: { "x-should-retry": "true" } }), "unknown"]
 ])("knows the traits and labels of error %#", (failure, kind) => expect(classify(failure).kind).toBe(kind))
+
+it.each([
+  ["redirect count exceeded|unexpected redirect|bad port|unknown scheme", "permanent", "uncertain"],
+  ["Failed to fetch|fetch failed|terminated|Load failed|network error", "uncertain", "permanent"]
+])("knows fetch's words %j only whole", (list, kind, otherwise) => {
+  const kindOf = (message) =>
+    classify(
+      kind === "permanent"
+        ? new TypeError("fetch failed", { cause: new Error(message) })
+        : new TypeError(message)
+    ).kind
+  for (const words of list.split("|"))
+    expect([words, `x ${words}`, `${words} x`].map(kindOf)).toEqual([kind, otherwise, otherwise])
+})
+
+it.each(["NetworkError when", "The Internet connection", "Error in input stream", "error reading a body"])(
+  "knows a TypeError that begins with %j",
+  (words) =>
+    expect([`${words} x`, `x ${words}`].map((text) => classify(new TypeError(text)).kind)).toEqual([
+      "uncertain",
+      "permanent"
+    ])
+)
+
+it.each([
+  [new Throttled({ why: "pause", attempts: 0, retryAfter: 70 }), { kind: "throttled", retryAfter: 70 }],
+  [new Throttled({ why: "pause", attempts: 1, retryAfter: 70 }), { kind: "uncertain", retryAfter: 70 }],
+  [new CircuitOpen({ attempts: 0, retryAfter: 70 }), { kind: "unapplied", retryAfter: 70 }],
+  [error({ _tag: "Throttled", retryAfter: "70" }), { kind: "throttled" }],
+  [error({ attempts: 2 }), { kind: "unknown" }]
+])("reads a call that was sent away, case %#", (failure, answer) =>
+  expect(classify(failure)).toStrictEqual(answer)
+)

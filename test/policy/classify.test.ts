@@ -5,6 +5,7 @@ import { retryable, trial } from "effect-retry/promise"
 import { explain, simulate } from "effect-retry/simulation"
 import { resume } from "effect-retry/stream"
 import { describe, expect, it } from "vitest"
+import { classificationOf, isBuiltIn } from "../../src/classify/classification.ts"
 import { boom, entries, everyEntry, everyLoop, fail, hang, ok, withEvents } from "../support/entries.ts"
 
 const status = (status, headers = {}) => new Response(null, { status, headers })
@@ -228,4 +229,10 @@ describe("in settings", () => {
       /idempotent .* pass it in code/
     )
   })
+})
+
+it("keeps a hint of 0 from a classifier, and lists the kinds for one that answers wrongly", () => {
+  expect(classificationOf(() => ({ kind: "throttled", retryAfter: 0 }), 1).retryAfter).toBe(0)
+  expect(() => classificationOf(() => 1, 1)).toThrow(`"throttled" | "unapplied" | "uncertain"`)
+  expect(isBuiltIn(classificationOf(classify, 1))).toBe(true)
 })
