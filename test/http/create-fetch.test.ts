@@ -158,7 +158,13 @@ describe("is fetch", () => {
   it.each([
     ["copies init at once", (inner) => (input, init) => inner(input, { ...init })],
     ["makes a Request at once", (inner) => (input, init) => inner(new Request(input, init))],
-    ["waits, and passes init on", (inner) => async (input, init) => (await tick(), inner(input, init))]
+    ["waits, and passes init on", (inner) => async (input, init) => (await tick(), inner(input, init))],
+    ["waits, and copies init", (inner) => async (input, init) => (await tick(), inner(input, { ...init }))],
+    [
+      "waits, and makes a Request",
+      (inner) =>
+        async (...args) => (await tick(), inner(new Request(...args)))
+    ]
   ])("as the global fetch, can be wrapped by one that %s", async (_, wrap) => {
     onTestFinished(() => void vi.unstubAllGlobals())
     const server = await serve(503)
@@ -167,6 +173,16 @@ describe("is fetch", () => {
     const responses = await Promise.all([fetch(server.url), fetch(server.url, { method: "PUT", body: "a" })])
     expect(responses.map(({ status }) => status)).toEqual([503, 503])
     expect(bodies(server).sort()).toEqual(["", "", "", "a", "a", "a"])
+  })
+
+  it("learns that a wrapper leads back to it, even one that rewrites URLs, and leaves it out", async () => {
+    onTestFinished(() => void vi.unstubAllGlobals())
+    const server = await serve(200, 503)
+    const client = quick({ attempts: 2 })
+    vi.stubGlobal("fetch", async (url, init) => (await tick(), client(`${url}x`, { ...init })))
+    expect((await fetch(`${server.url}/`)).status).toBe(200)
+    await fetch(`${server.url}/`)
+    expect(server.requests.slice(1).map(({ url }) => url)).toEqual(["/x", "/x"])
   })
 
   it("still retries another call that a wrapper of the global fetch makes through it", async () => {
