@@ -128,6 +128,13 @@ describe("a learnt rate", () => {
     expect(gate.start(now + 100_000, 1).rate).toBeLessThan(Infinity)
   })
 
+  it("is first guessed from how long earlier answers took", () => {
+    const gate = gateOf()
+    attempt(gate, "accepted", 0, { lag: 1000 })
+    attempt(gate, "refused", 9000, { lag: 1 })
+    expect(gate.rate).toBeCloseTo((0.93 * 41) / (41 + 6), 6)
+  })
+
   it("grows with a success that waited for it", () => {
     const { gate, now } = paced()
     const { rate } = gate

@@ -10,8 +10,7 @@ import {
   policies,
   retry,
   Throttle,
-  Throttled,
-  Try
+  Throttled
 } from "effect-retry"
 import { resume as resumePlain, retry as retryPromise, trial } from "effect-retry/promise"
 import { resume } from "effect-retry/stream"
@@ -19,42 +18,8 @@ import { instant } from "effect-retry/testing"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { everyLoop, fail, ok, withEvents } from "../../support/entries.ts"
 import { badGateway, refusal, virtualWorld } from "../../support/rate-limits.ts"
+import { stage } from "../../support/throttled.ts"
 import { abortAfter, onFakeTimers, sleep, thrower } from "../../support/timers.ts"
-
-/**
- * Starts calls on virtual time. `answer({ id, attempt, now })` gives a failure or nothing, and each request takes
- * `latency`. After `play()`, `requests` has every attempt and `outcomes` each call's Try.
- */
-const stage = (throttleOptions = {}, answer = (_request): unknown => undefined, latency = 10) => {
-  const world = virtualWorld()
-  const throttle = Throttle.make(throttleOptions)
-  const [requests, outcomes, fibers] = [[], [], []]
-  const start = (count, options = {}, at = 0) => {
-    const launch = (id) => {
-      const request = ({ attempt }) => {
-        const sent = { id, attempt, now: world.now(), running: throttle.state.running }
-        const failure = answer(sent)
-        requests.push(sent)
-        return Effect.delay(failure ? Effect.fail(failure) : Effect.succeed(id), options.latency ?? latency)
-      }
-      const { latency: _, ...own } = options
-      const call = Try.retry(request, { throttle, jitter: "none", ...own })
-      return world.fork(Effect.map(call, (outcome) => (outcomes[id] = outcome)))
-    }
-    world.at(at, () => {
-      for (let n = 0; n < count; n++) fibers.push(launch(fibers.length))
-    })
-  }
-  return {
-    ...world,
-    throttle,
-    requests,
-    outcomes,
-    fibers,
-    start,
-    times: () => requests.map(({ now }) => now)
-  }
-}
 
 const IDLE = { running: 0, waiting: 0 }
 
@@ -67,6 +32,7 @@ describe("options", () => {
     [{ concurrency: 1.5 }, "concurrency must be a whole number"],
     [{ patience: 0 }, "patience must be a duration above 0"],
     [{ maxQueue: -1 }, "maxQueue must be a whole number from 0"],
+    [{ maxQueue: 1.5 }, "maxQueue must be a whole number from 0"],
     [{ limit: 5 }, "limit is not an option here"]
   ])("refuses %j", (options, message) => expect(() => Throttle.make(options)).toThrow(message))
 
