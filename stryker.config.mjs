@@ -1,29 +1,18 @@
-// MUTATE picks a part. Each part runs only its own tests, which keeps a run to minutes and not hours.
-const parts = {
-  core: [
-    "src/{options,limits,policy}/*.ts",
-    "src/errors/{causes,exhausted,permanent}.ts",
-    "src/run/{attempt,hedging,loop,plan}.ts"
-  ],
-  http: [
-    "src/classify/{headers,hints,http,network}.ts",
-    "src/http/{bodies,exchange,hop-watch,message,network,options,origins,proof,ranges}.ts"
-  ]
-}
-const part = process.env.MUTATE
+import { name, part } from "./test/mutation/parts.mjs"
 
 export default {
-  mutate: parts[part],
-  testRunner: "vitest",
+  mutate: part.source,
+  plugins: ["@stryker-mutator/vitest-runner", "./test/mutation/runner.mjs"],
+  testRunner: "vitest-warm",
   vitest: { configFile: "vitest.mutation.config.ts", related: false, pool: "forks" },
   // Stryker would read these with TypeScript's compiler API, which version 7 does not have.
   tsconfigFile: "none",
   disableTypeChecks: false,
   concurrency: 2,
   incremental: true,
-  incrementalFile: `reports/${part}.json`,
+  incrementalFile: `reports/${name}.json`,
   reporters: ["clear-text", "progress-append-only"],
   clearTextReporter: { reportTests: false, logTests: false },
   ignorePatterns: [".ci", ".scratch", "coverage"],
-  thresholds: { break: 90 }
+  thresholds: { high: 95, low: 95, break: 95 }
 }

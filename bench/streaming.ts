@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process"
 import { readdirSync, statSync } from "node:fs"
 import { crc32 } from "node:zlib"
-import { check, collectGarbage } from "./measure.ts"
+import { check, collectGarbage, interleave, printTable } from "./measure.ts"
 import { content, CUTS, GIGABYTE, startServer } from "./server.ts"
 
 const jobs: Record<string, (url: string) => Promise<void>> = {
@@ -27,6 +27,8 @@ const jobs: Record<string, (url: string) => Promise<void>> = {
   }
 }
 
+const CUT = `a download cut ${CUTS} times, intact`
+
 const [job, url, measure] = process.argv.slice(2)
 if (job) {
   let held = 0
@@ -39,20 +41,26 @@ if (job) {
   await jobs[job]!(url!)
   console.log((measure === "held" ? held : process.resourceUsage().maxRSS * 1024) / 1e6)
 } else {
-  // Chunks that have been read stay resident until V8 collects them, which is not up to the reader.
+  // Chunks that have been read stay resident until V8 collects them, which is not up to the reader,
+  // and differs by a tenth from run to run.
   const titles = {
     held: "heap and buffers still held after a collection",
     resident: "resident memory of the whole process"
   }
   for (const [measure, title] of Object.entries(titles)) {
-    using server = await startServer()
-    const peakOf = (name: string): number =>
-      Number(execFileSync(process.execPath, ["--expose-gc", import.meta.filename, name, server.url, measure]))
-    console.log(`\nOne gigabyte: peak ${title}, in MB`)
-    const [bare, download] = [peakOf("bare"), peakOf("download")]
-    console.log(`         bare fetch, uncut: ${bare.toFixed(0)}`)
-    console.log(`         a download cut ${CUTS} times, intact: ${download.toFixed(0)}`)
-    console.log(`         an archive, unpacked: ${peakOf("tarball").toFixed(0)}`)
+    const peakOf = (name: string) => async (): Promise<number> => {
+      // A server of its own, since each cuts only its first downloads.
+      using server = await startServer()
+      const args = ["--expose-gc", import.meta.filename, name, server.url, measure]
+      return Number(execFileSync(process.execPath, args))
+    }
+    const samples = await interleave(measure === "resident" ? 5 : 1, {
+      "bare fetch, uncut": peakOf("bare"),
+      [CUT]: peakOf("download"),
+      "an archive, unpacked": peakOf("tarball")
+    })
+    printTable(`One gigabyte, peak ${title}`, "MB", samples, "bare fetch, uncut")
+    const [bare, download] = [samples["bare fetch, uncut"]!.median, samples[CUT]!.median]
     if (measure === "resident") check("the download ÷ bare fetch", download / bare, "at most", 1.1)
     else check("the download", download, "at most", 150)
   }

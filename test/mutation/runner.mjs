@@ -1,0 +1,80 @@
+// Stryker's runner for Vitest, made quick enough for thousands of mutants, and made to score them all.
+import { resolve } from "node:path"
+import { strykerPlugins as vitestPlugins } from "@stryker-mutator/vitest-runner"
+import { WarmPool } from "./warm-pool.mjs"
+
+const [vitest] = vitestPlugins
+
+const RUNS_PER_PROCESS = 60
+const RECENT_KILLERS = 8
+
+/**
+ * A mutant may break a test file as it loads, or cause an unhandled rejection, and fail no single test. Vitest fails
+ * such a run, but Stryker calls it a crash of the runner and leaves the mutant out of the score.
+ */
+const failedOutsideTests = (result) =>
+  result.status === "error" && result.errorMessage.startsWith("An error occurred outside of a test run")
+
+/** Work that such a run left going could fail the next one. */
+const mayLeaveWork = (result) =>
+  result.status === "killed" ? /timed out/i.test(result.failureMessage) : result.status !== "survived"
+
+class Runner {
+  #inner
+  #pool = new WarmPool()
+  #runs = 0
+  #killers = []
+
+  constructor(inner) {
+    this.#inner = inner
+  }
+
+  capabilities() {
+    return this.#inner.capabilities()
+  }
+
+  async init() {
+    await this.#inner.init()
+    for (const { config } of this.#inner.ctx.projects) {
+      Object.assign(config, { pool: this.#pool.name, poolRunner: this.#pool })
+      config.setupFiles.push(resolve("test/mutation/fresh-modules.ts"))
+    }
+  }
+
+  async dryRun(options) {
+    const result = await this.#inner.dryRun(options)
+    await this.#pool.recycle()
+    return result
+  }
+
+  /** The tests that killed a mutant's neighbours will often kill it too, so they go first. */
+  async mutantRun(options) {
+    const likely = this.#killers.filter((id) => options.testFilter?.includes(id) ?? true)
+    let result = likely.length > 0 ? await this.#judge({ ...options, testFilter: likely }) : undefined
+    if (!result || result.status === "survived") result = await this.#judge(options)
+    this.#killers = [...new Set([...(result.killedBy ?? []), ...this.#killers])].slice(0, RECENT_KILLERS)
+    return result
+  }
+
+  async dispose() {
+    await this.#pool.recycle()
+    await this.#inner.dispose()
+  }
+
+  async #judge(options) {
+    this.#inner.ctx.provide("run", ++this.#runs)
+    const result = await this.#inner.mutantRun(options)
+    const wasFresh = this.#pool.runs === 1
+    if (mayLeaveWork(result) || this.#pool.runs >= RUNS_PER_PROCESS) await this.#pool.recycle()
+    if (!failedOutsideTests(result)) return result
+    // In a used process, the error may be an earlier mutant's.
+    return wasFresh
+      ? { status: "killed", killedBy: [], failureMessage: result.errorMessage, nrOfTests: 0 }
+      : this.#judge(options)
+  }
+}
+
+const factory = (injector) => new Runner(vitest.factory(injector))
+factory.inject = vitest.factory.inject
+
+export const strykerPlugins = [{ ...vitest, name: "vitest-warm", factory }]
