@@ -6,9 +6,10 @@ import { check, interleave, mapValues, pairedRatio, printTable } from "./measure
 import { startServer } from "./server.ts"
 
 // Many short turns, since loopback throughput drifts by more than the differences between clients.
-const [ROUNDS, CONNECTIONS, REQUESTS] = [151, 16, 30]
+const [ROUNDS, CONNECTIONS, REQUESTS] = [501, 16, 30]
 
 using server = await startServer()
+const headers = { authorization: "Bearer token" }
 const retrying = createFetch()
 const dispatcher = new RetryAgent(new Agent())
 
@@ -16,6 +17,8 @@ const clients: Record<string, (url: string) => Promise<Response>> = {
   fetch: (url) => fetch(url),
   "createFetch()": (url) => retrying(url),
   "fetch again, as a control": (url) => fetch(url),
+  "fetch, with a header": (url) => fetch(url, { headers }),
+  "createFetch(), with a header": (url) => retrying(url, { headers }),
   ky: (url) => ky(url),
   "fetch with undici's RetryAgent": (url) => fetch(url, { dispatcher } as RequestInit)
 }
@@ -35,6 +38,8 @@ printTable(`GET on ${CONNECTIONS} connections`, "requests a second", samples, "f
 for (const name of Object.keys(clients).slice(1)) {
   console.log(`         ${name} ÷ fetch, round by round: ${pairedRatio(samples, name, "fetch").toFixed(2)}`)
 }
+const withHeader = pairedRatio(samples, "createFetch(), with a header", "fetch, with a header")
+console.log(`         createFetch() ÷ fetch, each with a header: ${withHeader.toFixed(2)}`)
 const [ours, control] = ["createFetch()", "fetch again, as a control"].map((name) =>
   pairedRatio(samples, name, "fetch")
 )

@@ -3,8 +3,9 @@
 import * as Context from "effect/Context"
 import { needsNoFiber } from "../facade/first-attempt.ts"
 import { monotonic } from "../limits/time.ts"
+import type { FetchArguments } from "./fetch-arguments.ts"
 import { FetchCall, type FetchPlan, hooksSeeResponses } from "./fetch-call.ts"
-import type { FetchRequest } from "./fetch-request.ts"
+import { FetchRequest } from "./fetch-request.ts"
 import type { OriginBudgets } from "./origins.ts"
 
 /** Whether nothing adds to, times, counts or reads a first attempt that succeeds, but for the default budget. */
@@ -18,37 +19,51 @@ export const allowsBareGet = (plan: FetchPlan): boolean =>
 
 const NO_SERVICES = Context.empty()
 
-/** `sendFirst` makes the first attempt, and `send` any other. */
-export const bareGet = (
-  request: FetchRequest,
-  plan: FetchPlan,
-  budgets: OriginBudgets,
-  send: typeof fetch,
-  sendFirst: () => Promise<Response>
-): Promise<Response> => {
-  const budget = plan.budgetPerOrigin ? budgets.for(request.url) : undefined
-  const startedAt = monotonic(NO_SERVICES)
-  budget?.deposit(startedAt)
-  let first: Promise<Response> | undefined
-  try {
-    first = Promise.resolve(sendFirst())
-  } catch (error) {
-    first = Promise.reject(error)
+/** One client's bare GETs, through the global fetch that it was made with. */
+export class BareGets {
+  readonly #plan: FetchPlan
+  readonly #budgets: OriginBudgets
+  readonly #fetch: typeof fetch
+
+  constructor(plan: FetchPlan, budgets: OriginBudgets, send: typeof fetch) {
+    this.#plan = plan
+    this.#budgets = budgets
+    this.#fetch = send
   }
 
-  const takeOver = (): Promise<Response> => {
-    // The FetchCall starts from the beginning: it makes its own deposit, and is handed the first outcome again.
-    budget?.revoke(startedAt)
-    const resend: typeof fetch = (input, init) => {
-      const outcome = first ?? send(input, init)
-      first = undefined
-      return outcome
+  /** A URL alone needs no `request`: even an empty `init` slows fetch down. */
+  send(url: string, request?: FetchRequest): Promise<Response> {
+    const budget = this.#plan.budgetPerOrigin ? this.#budgets.for(url) : undefined
+    const startedAt = monotonic(NO_SERVICES)
+    budget?.deposit(startedAt)
+    const first = this.#first(url, request)
+    const takeOver = (): Promise<Response> => {
+      // The FetchCall starts from the beginning, and makes its own deposit.
+      budget?.revoke(startedAt)
+      return this.#replay(first, request ?? new FetchRequest(url, {}, 0))
     }
-    return new FetchCall(request, plan, budgets, resend).run()
+    return first.then((response) => {
+      if (response.status >= 400) return takeOver()
+      budget?.allowance.deposit(Date.now())
+      return response
+    }, takeOver)
   }
-  return first.then((response) => {
-    if (response.status >= 400) return takeOver()
-    budget?.allowance.deposit(Date.now())
-    return response
-  }, takeOver)
+
+  #first(url: string, request: FetchRequest | undefined): Promise<Response> {
+    // Called bare: a browser's fetch refuses any other `this`.
+    const send = this.#fetch
+    try {
+      return Promise.resolve(request ? send(...(request.build() as FetchArguments)) : send(url))
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  /** A whole call, whose first attempt is handed the outcome that there is already. */
+  #replay(first: Promise<Response>, request: FetchRequest): Promise<Response> {
+    const send = this.#fetch
+    let sent = 0
+    const resend: typeof fetch = (input, init) => (sent++ === 0 ? first : send(input, init))
+    return new FetchCall(request, this.#plan, this.#budgets, resend).run()
+  }
 }
