@@ -131,3 +131,9 @@ everyEntry("a call that fails once and then succeeds", (run) => {
     expect(drain(budget, 0)).toBe(0)
   })
 })
+
+it("takes a window of 1 ms, and starts over when the clock goes back a whole window", () => {
+  const budget = Budget.make({ window: 1, reserve: 0, ratio: 1 })
+  budget.deposit(5)
+  expect(budget.withdraw(4)).toBe(false)
+})

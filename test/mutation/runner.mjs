@@ -8,12 +8,13 @@ const [vitest] = vitestPlugins
 const RUNS_PER_PROCESS = 60
 const RECENT_KILLERS = 8
 
+const OUTSIDE = "An error occurred outside of a test run"
+
 /**
  * A mutant may break a test file as it loads, or cause an unhandled rejection, and fail no single test. Vitest fails
  * such a run, but Stryker calls it a crash of the runner and leaves the mutant out of the score.
  */
-const failedOutsideTests = (result) =>
-  result.status === "error" && result.errorMessage.startsWith("An error occurred outside of a test run")
+const failedOutsideTests = (result) => result.status === "error" && result.errorMessage.startsWith(OUTSIDE)
 
 /** Work that such a run left going could fail the next one. */
 const mayLeaveWork = (result) =>
@@ -63,7 +64,11 @@ class Runner {
 
   async #judge(options) {
     this.#inner.ctx.provide("run", ++this.#runs)
-    const result = await this.#inner.mutantRun(options)
+    const result = await this.#inner.mutantRun(options).catch((crash) => {
+      // Stryker itself throws on such an error if it cannot be made into text.
+      if (this.#inner.ctx.state.getUnhandledErrors().length === 0) throw crash
+      return { status: "error", errorMessage: OUTSIDE }
+    })
     const wasFresh = this.#pool.runs === 1
     if (mayLeaveWork(result) || this.#pool.runs >= RUNS_PER_PROCESS) await this.#pool.recycle()
     if (!failedOutsideTests(result)) return result

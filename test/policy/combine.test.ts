@@ -1,6 +1,7 @@
 import { Duration, Effect, Schedule } from "effect"
-import { Budget, policies } from "effect-retry"
-import { expect, it } from "vitest"
+import { Budget, classify, policies } from "effect-retry"
+import { expect, it, vi } from "vitest"
+import { isBuiltIn } from "../../src/classify/classification.ts"
 import { planIn } from "../support/plans.ts"
 import { boom, entries, everyEntry, fail } from "../support/entries.ts"
 
@@ -110,3 +111,41 @@ it("refuses what is not a Policy", () => {
   )
   expect(() => policies.combine()).toThrow("combine's argument 1 must be a Policy")
 })
+
+it("takes a failed call's funding back from each part's budget", async () => {
+  const budgets = [Budget.make(), Budget.make()]
+  const spies = budgets.map((budget) => vi.spyOn(budget, "revoke"))
+  await entries.retry(policies.combine(...budgets.map((budget) => every(1, { budget, attempts: 2 }))), always)
+  expect(spies.map((spy) => spy.mock.calls.length)).toEqual([1, 1])
+})
+
+it("passes on whose word its classification is, with no hint where no part has one", () => {
+  const answerOf = (own) =>
+    planIn(policies.combine(every(1, { classify: own }), every(1))).classify({ code: "ECONNRESET" })
+  const answers = [classify, () => ({ kind: "uncertain" })].map(answerOf)
+  expect(answers).toEqual([{ kind: "uncertain" }, { kind: "uncertain" }])
+  expect(answers.map(isBuiltIn)).toEqual([true, false])
+})
+
+it("measures a part's hinted date by the Clock", async () => {
+  const both = policies.combine(every(1, { retryAfter: () => new Date(5000), attempts: 2 }), every(1))
+  const [wait] = (await entries.retry(both, always)).waits
+  expect([wait >= 5000, wait <= 5500]).toEqual([true, true])
+})
+
+it("logs unless its named part says not to", () => {
+  const logs = (options) => planIn(policies.combine(every(1), every(1, { name: "api", ...options }))).log
+  expect([logs({}), logs({ log: false })]).toEqual([true, false])
+})
+
+it.each([
+  ["no Policy", {}, 1],
+  ["one Policy of two", { retryIf: () => true }, 3]
+])(
+  "in a Schedule where %s has a retryIf, goes by that or by the error's own word",
+  async (_, options, count) => {
+    const policy = Schedule.min([every(1, { attempts: 3, ...options }), every(1, { attempts: 1 })])
+    const unretryable = [fail({ retryable: false })]
+    expect((await entries.retry({ policy }, unretryable)).starts).toHaveLength(count)
+  }
+)
