@@ -33,7 +33,7 @@ export interface FetchPlan extends HttpPlan {
 export const hooksSeeResponses = (plan: FetchPlan): boolean => {
   const { retryIf, retryAfter, backoff, parts, schedule, onRetry, until } = plan
   return (
-    typeof backoff !== "string" ||
+    typeof backoff === "function" ||
     (retryIf ?? retryAfter ?? parts ?? schedule ?? onRetry ?? until) !== undefined
   )
 }

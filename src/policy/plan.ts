@@ -81,7 +81,10 @@ export const resolvePolicy = <Plan extends PolicyDefaults>(plan: Plan, options: 
   const grows = jitter === "decorrelated" || (kind !== "custom" && kind !== "constant")
   if (grows && options.maxDelay === undefined)
     plan.maxDelay = Math.max(DEFAULT_CAP, delay * (jitter === "decorrelated" ? 3 : Math.max(1, jitter.max)))
-  plan.timed = Math.min(plan.deadline, plan.resetAfter) < Infinity || kind === "custom" || !!plan.retryIf
+  plan.timed =
+    Math.min(plan.deadline, plan.resetAfter) < Infinity ||
+    typeof backoff === "function" ||
+    !!(plan.parts ?? plan.retryIf)
   return plan
 }
 

@@ -1,6 +1,6 @@
 // A plain GET takes a short cut. An `attemptTimeout` that never passes sends the same call the long way.
 import { createFetch } from "effect-retry/fetch"
-import { isExhausted } from "effect-retry/promise"
+import { Budget, isExhausted, Throttle } from "effect-retry/promise"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { answer, drop, serve } from "../support/servers.ts"
 
@@ -8,11 +8,12 @@ describe.each([
   ["the short way", {}],
   ["the long way", { attemptTimeout: "1 hour" }]
 ])("a GET, %s,", (_, way) => {
-  const client = (options = {}) => createFetch({ backoff: [0], ...way, ...options })
+  const client = (options = {}) => createFetch({ delay: 0, ...way, ...options })
 
   it.each([
     ["a success", [200], 200, 1, false],
     ["a status that is not retried", [404], 404, 1, false],
+    ["a 400 that asks for a retry", [answer(400, { "x-should-retry": "true" }), 200], 200, 2, false],
     ["a status that passes", [503, 200], 200, 2, false],
     ["a broken connection", [drop, 200], 200, 2, false],
     ["a status that stays", [503], 503, 3, true],
@@ -41,6 +42,12 @@ describe.each([
     expect(server.requests).toHaveLength(3 + 100 + 10)
   })
 
+  it("needs no budget", async () => {
+    const server = await serve(200, 503, 200)
+    const fetch = client({ budget: false })
+    expect([(await fetch(server.url)).status, (await fetch(server.url)).status]).toEqual([200, 200])
+  })
+
   it("rejects, and does not throw, with what the global fetch throws", async () => {
     onTestFinished(() => void vi.unstubAllGlobals())
     const error = new Error("Not allowed here")
@@ -59,3 +66,32 @@ it("gives a fetch of the caller's an init, even when there is nothing in it", as
   await createFetch({ fetch: own })(server.url)
   expect(own.mock.calls).toEqual([[server.url, {}]])
 })
+
+it.each([
+  [{}, true],
+  [{ attempts: 9, backoff: [1, 2], budget: false, idempotencyKey: true, beforeRetry() {} }, true],
+  ...[
+    { deadline: 9999 },
+    { onRetry() {} },
+    { retryAfter() {} },
+    { resetAfter: 9999 },
+    { name: "api" },
+    { throttle: Throttle.make() },
+    { budget: Budget.make() },
+    { statuses: [503] },
+    { propagate: true },
+    { resume: true },
+    { readBody: 1 },
+    { idleTimeout: 9999 },
+    { methods: ["PUT"] }
+  ].map((options) => [options, false])
+])(
+  "hands a URL to fetch alone only if no option bears on the first attempt: case %#",
+  async (options, isBare) => {
+    onTestFinished(() => void vi.unstubAllGlobals())
+    const server = await serve(200)
+    vi.stubGlobal("fetch", vi.fn(fetch))
+    await (await createFetch(options)(server.url)).text()
+    expect(fetch.mock.calls.map((args) => args.length)).toEqual([isBare ? 1 : 2])
+  }
+)

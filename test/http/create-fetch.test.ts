@@ -189,13 +189,13 @@ describe("is fetch", () => {
     onTestFinished(() => void vi.unstubAllGlobals())
     const [server, log] = [await serve(200), await serve(503, 200)]
     const [client, real] = [quick(), fetch]
-    let logged
+    const logged = []
     vi.stubGlobal("fetch", (input, init) => {
-      if (input === server.url) logged = client(log.url)
+      if (input === server.url) logged.push(client(log.url))
       return real(input, init)
     })
     await client(server.url)
-    expect((await logged).status).toBe(200)
+    expect(await Promise.all(logged)).toMatchObject([{ status: 200 }])
   })
 
   it("serves as the fetch of openapi-fetch", async () => {
