@@ -5,7 +5,7 @@ import { WarmPool } from "./warm-pool.mjs"
 
 const [vitest] = vitestPlugins
 
-const RUNS_PER_PROCESS = 60
+const RUNS_PER_PROCESS = 120
 const RECENT_KILLERS = 8
 
 const OUTSIDE = "An error occurred outside of a test run"
@@ -62,20 +62,38 @@ class Runner {
     await this.#inner.dispose()
   }
 
+  /** A used process may fail for what an earlier mutant or test left in it, so no failure there is taken on trust. */
   async #judge(options) {
-    this.#inner.ctx.provide("run", ++this.#runs)
-    const result = await this.#inner.mutantRun(options).catch((crash) => {
-      // Stryker itself throws on such an error if it cannot be made into text.
-      if (this.#inner.ctx.state.getUnhandledErrors().length === 0) throw crash
-      return { status: "error", errorMessage: OUTSIDE }
-    })
+    const result = await this.#run(options)
     const wasFresh = this.#pool.runs === 1
-    if (mayLeaveWork(result) || this.#pool.runs >= RUNS_PER_PROCESS) await this.#pool.recycle()
+    const killers = { ...options, testFilter: result.killedBy }
+    const isInDoubt =
+      result.status === "killed" &&
+      (await this.#run({ ...killers, activeMutant: { id: "none" }, hitLimit: undefined })).status !==
+        "survived"
+    if (isInDoubt || mayLeaveWork(result) || this.#pool.runs >= RUNS_PER_PROCESS) await this.#pool.recycle()
+    if (isInDoubt) return this.#confirm(killers)
     if (!failedOutsideTests(result)) return result
-    // In a used process, the error may be an earlier mutant's.
     return wasFresh
       ? { status: "killed", killedBy: [], failureMessage: result.errorMessage, nrOfTests: 0 }
       : this.#judge(options)
+  }
+
+  /** The tests failed with no mutant too, so they are run by themselves in a new process. */
+  async #confirm(killers) {
+    const result = await this.#run(killers)
+    await this.#pool.recycle()
+    return result.status === "killed" ? result : { status: "survived", nrOfTests: 0 }
+  }
+
+  async #run(options) {
+    const { ctx } = this.#inner
+    ctx.provide("run", ++this.#runs)
+    return this.#inner.mutantRun(options).catch((crash) => {
+      // Stryker itself throws on an unhandled error that cannot be made into text.
+      if (ctx.state.getUnhandledErrors().length === 0) throw crash
+      return { status: "error", errorMessage: OUTSIDE }
+    })
   }
 }
 

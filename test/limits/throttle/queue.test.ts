@@ -1,10 +1,9 @@
 import { Clock, Context, Effect } from "effect"
-import { describe, expect, it, vi } from "vitest"
+import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { FIRST, NESTED, RETRY } from "../../../src/limits/throttle/queue.ts"
 import { Timing } from "../../../src/limits/throttle/timing.ts"
 import { virtualWorld } from "../../support/rate-limits.ts"
 import { idleQueue } from "../../support/throttled.ts"
-import { onFakeTimers } from "../../support/timers.ts"
 
 const waiter = (fields = {}) => ({
   lane: FIRST,
@@ -124,15 +123,12 @@ describe("its timer", () => {
   })
 
   it("needs no real timer for what is due", async () => {
-    const { value } = await onFakeTimers(() => {
-      const timing = new Timing(Context.empty())
-      const timer = vi.spyOn(globalThis, "setTimeout")
-      const done = new Promise((resolve) => timing.at(timing.now(), true, resolve))
-      const count = timer.mock.calls.length
-      timer.mockRestore()
-      return done.then(() => count)
-    })
-    expect(value).toBe(0)
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] })
+    onTestFinished(() => vi.useRealTimers())
+    const timing = new Timing(Context.empty())
+    const done = new Promise((resolve) => timing.at(timing.now(), true, resolve))
+    expect(vi.getTimerCount()).toBe(0)
+    await done
   })
 
   it("never fires at once, even on a Clock that does not sleep, whose time it then moves on", async () => {
