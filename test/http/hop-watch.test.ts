@@ -1,6 +1,6 @@
 // What a watch makes of the answers that arrive while its request is under way.
 import { request } from "node:http"
-import { describe, expect, it, onTestFinished, vi } from "vitest"
+import { afterAll, describe, expect, it, onTestFinished, vi } from "vitest"
 import { failureOf } from "../support/failures.ts"
 import { answer, drop, serve } from "../support/servers.ts"
 
@@ -9,6 +9,8 @@ const load = async () => {
   vi.resetModules()
   return (await import("../../src/http/hop-watch.ts")).watchHops
 }
+
+afterAll(() => void vi.resetModules())
 
 /** A POST to /own under watch, at a server that answers with the status in the query, or else breaks. */
 const watched = async () => {

@@ -1,5 +1,5 @@
 // What a Throttle makes of the way that an attempt ends.
-import { Cause, Effect, Fiber } from "effect"
+import { Cause, Effect } from "effect"
 import { observe, permanent, retry, Throttle } from "effect-retry"
 import { retry as retryPromise } from "effect-retry/promise"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
@@ -102,10 +102,11 @@ describe("an attempt with a call of the same Throttle inside", () => {
 })
 
 describe("a plain call that need not wait", () => {
-  it("makes its first attempt with no fiber, and tells of its success", async () => {
-    const news = told()
-    const fiber = await retryPromise(() => ({ fiber: Fiber.getCurrent() }), { throttle: Throttle.make() })
-    expect([fiber, news]).toEqual([{ fiber: undefined }, ["accept"]])
+  it("succeeds without entering the loop, and tells of it", async () => {
+    const [news, throttle] = [told(), Throttle.make()]
+    const placeFor = vi.spyOn(throttle, "placeFor")
+    await retryPromise(() => 1, { throttle })
+    expect([placeFor.mock.calls, news]).toEqual([[], ["accept"]])
   })
 
   it("tells of each attempt once, and each knows its number", async () => {
