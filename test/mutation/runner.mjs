@@ -72,7 +72,7 @@ class Runner {
       (await this.#run({ ...killers, activeMutant: { id: "none" }, hitLimit: undefined })).status !==
         "survived"
     if (isInDoubt || mayLeaveWork(result) || this.#pool.runs >= RUNS_PER_PROCESS) await this.#pool.recycle()
-    if (isInDoubt) return this.#confirm(killers)
+    if (isInDoubt) return wasFresh ? this.#confirm(killers) : this.#judge(options)
     if (!failedOutsideTests(result)) return result
     return wasFresh
       ? { status: "killed", killedBy: [], failureMessage: result.errorMessage, nrOfTests: 0 }
@@ -83,7 +83,9 @@ class Runner {
   async #confirm(killers) {
     const result = await this.#run(killers)
     await this.#pool.recycle()
-    return result.status === "killed" ? result : { status: "survived", nrOfTests: 0 }
+    return result.status === "killed"
+      ? result
+      : { status: "error", errorMessage: `It fails only after other tests: ${killers.testFilter}` }
   }
 
   async #run(options) {

@@ -75,3 +75,11 @@ it("follows and tells a guarded request while there is one", () => {
   })
   expect([timesLeft, request.gaveUp.mock.calls]).toEqual([[70, Infinity], [["down"]]])
 })
+
+it("caps no constant wait, and reads the clock only if something asks for the time", () => {
+  const plans = [{ backoff: "constant" }, { backoff: [1] }, { backoff: () => 1 }].map((options) =>
+    planIn(policies.make(options))
+  )
+  expect(plans.map(({ maxDelay }) => maxDelay)).toEqual([Infinity, Infinity, Infinity])
+  expect(plans.map(({ timed }) => timed)).toEqual([false, false, true])
+})

@@ -1,7 +1,16 @@
 // Where two of the loop's mechanisms meet.
-import { AttemptTimeout, DeadlineExceeded, Hedge, Throttle } from "effect-retry"
+import { Cause, Effect, Schedule } from "effect"
+import {
+  AttemptTimeout,
+  DeadlineExceeded,
+  Hedge,
+  observe,
+  policies,
+  retry as retryEffect,
+  Throttle
+} from "effect-retry"
 import { retry } from "effect-retry/promise"
-import { expect, it, vi } from "vitest"
+import { expect, it, onTestFinished, vi } from "vitest"
 import { boom, everyLoop, fail, hang, ok, withEvents } from "../support/entries.ts"
 import { abortAfter, onFakeTimers, sleep, thrower } from "../support/timers.ts"
 
@@ -61,3 +70,32 @@ it("clears the timer of an unref wait on an abort", async () => {
 
 it("names a classify that throws", () =>
   expect(retry(thrower(boom), { classify: (error) => error.no.such })).rejects.toThrow("classify threw"))
+
+it("goes by the first of an attempt's parallel failures", async () => {
+  const retryIf = vi.fn(() => false)
+  const both = Effect.failCause(Cause.combine(Cause.fail("first"), Cause.fail("second")))
+  await Effect.runPromiseExit(retryEffect(both, { retryIf }))
+  expect(retryIf.mock.calls.map(([error]) => error)).toEqual(["first"])
+})
+
+everyLoop("a Policy inside a Schedule", (run) => {
+  const inner = (options) => policies.make({ backoff: [1], ...options })
+
+  it("is not the reason when it would have gone on", async () => {
+    const policy = Schedule.max([inner({}), Schedule.recurs(1)])
+    expect((await withEvents(run, { policy }, [fail(boom)])).reason).toBe("schedule")
+  })
+
+  it("reports no retries that the Schedule makes after its own end", async () => {
+    const events = []
+    onTestFinished(observe(({ type }) => events.push(type)))
+    const policy = Schedule.min([inner({ attempts: 1, name: "inner", log: false }), Schedule.recurs(2)])
+    expect((await run({ policy }, [fail(boom)])).starts).toHaveLength(3)
+    expect(events).not.toContain("retry")
+  })
+
+  it("with no retryIf, does not overrule an error that is not retryable", async () => {
+    const policy = Schedule.min([inner({}), Schedule.recurs(2)])
+    expect((await run({ policy }, [fail({ retryable: false })])).starts).toHaveLength(1)
+  })
+})

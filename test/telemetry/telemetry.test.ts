@@ -125,12 +125,18 @@ it("shows the class of an error that sets no name, and the status of one with no
 
 it("logs on stderr and counts for plain code, with no set-up", async () => {
   const log = vi.spyOn(console, "error").mockImplementation(() => {})
+  // The default registry lasts as long as the process, in which this test may run again.
+  const counted = async () =>
+    Number(
+      /retry_retries_total\{policy="plain"\} (\d+)/.exec(
+        await Effect.runPromise(PrometheusMetrics.format())
+      )?.[1] ?? 0
+    )
+  const before = await counted()
   await retryPromise(({ attempt }) => attempt > 1 || Promise.reject(secret), { name: "plain", backoff: [1] })
   expect(log.mock.calls.join()).toMatch(/WARN.*plain: attempt 1 failed \(RangeError\), retrying in 1 ms$/)
   log.mockRestore()
-  expect(await Effect.runPromise(PrometheusMetrics.format())).toContain(
-    `retry_retries_total{policy="plain"} 1`
-  )
+  expect(await counted()).toBe(before + 1)
 })
 
 it.effect("counts and traces, but does not log, with log: false", () =>
