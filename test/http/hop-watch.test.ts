@@ -70,6 +70,13 @@ it("counts for each of several watches from its own start to its own stop", asyn
   expect(watches.map((each) => each.isFirstHop(new Error()))).toEqual([false, false, true])
 })
 
+it("watches a relative URL, which a wrapper may complete", async () => {
+  const { send } = await watched()
+  const watch = (await load())("POST", "/own")
+  await send("/own?307")
+  expect(watch.isFirstHop(new Error())).toBe(false)
+})
+
 it("keeps and counts nothing once the last watch of a name has stopped", async () => {
   const { watch, another, send } = await watched()
   another().stop()

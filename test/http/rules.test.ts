@@ -67,6 +67,13 @@ describe("an exchange", () => {
       "statuses must return"
     ))
 
+  it("does not retry a response on which statuses threw", () => {
+    const { exchange } = open({ statuses: async () => true })
+    const response = reply(500)
+    expect(() => exchange.receive(response)).toThrow()
+    expect(exchange.veto(response)).toBe("permanent")
+  })
+
   it("knows TRACE for safe, and has no budget when told so", () => {
     const { exchange } = open({ budget: false }, { method: "TRACE" })
     expect([exchange.safe, exchange.plan.budget]).toEqual([true, undefined])
