@@ -51,11 +51,13 @@ export class GlobalFetch {
 
   /**
    * Whether this call of the client is one of its own attempts, come back through a wrapper. One for another URL may
-   * be the wrapper's own call, for a token perhaps; if that comes back too, the wrapper is rewriting URLs.
+   * be the wrapper's own call, for a token perhaps; if that comes back with more added to it, the wrapper is rewriting URLs.
    */
   isEcho(input: Input, init: object | undefined): boolean {
     const trip = (init && this.#tripsByInit.get(init)) ?? this.#storage?.getStore()
-    if (!trip || !(trip.isNested || isSameUrl(trip.url, urlIn(input)))) return false
+    if (!trip) return false
+    const url = urlIn(input)
+    if (!isSameUrl(trip.url, url) && !(trip.isNested && url.includes(trip.url))) return false
     this.#leadingBack.add(trip.through)
     return true
   }

@@ -185,6 +185,17 @@ describe("is fetch", () => {
     expect(server.requests.slice(1).map(({ url }) => url)).toEqual(["/x", "/x"])
   })
 
+  it("keeps to a later mock whose handlers call it in turn", async () => {
+    onTestFinished(() => void vi.unstubAllGlobals())
+    const server = await serve(200)
+    const client = quick()
+    vi.stubGlobal("fetch", async (url) => {
+      const next = Number(url.at(-1)) + 1
+      return next < 5 ? client(`${server.url}/${next}`) : new Response("mock")
+    })
+    expect([await (await client(`${server.url}/1`)).text(), server.requests]).toEqual(["mock", []])
+  })
+
   it("still retries another call that a wrapper of the global fetch makes through it", async () => {
     onTestFinished(() => void vi.unstubAllGlobals())
     const [server, log] = [await serve(200), await serve(503, 200)]
